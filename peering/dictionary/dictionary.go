@@ -1,0 +1,72 @@
+// Package dictionary is the go-diameter dictionary of the Diameter SIP
+// application (RFC 4740), and describes messages for people and programs.
+package dictionary
+
+import (
+	"bytes"
+	_ "embed" // the dictionaries
+	"encoding/xml"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/fiorix/go-diameter/v4/diam/dict"
+
+	"github.com/diameter-slf/slf/peering/wire"
+)
+
+// SIP is application 6 in go-diameter's XML form, for dict.Parser.Load.
+//
+//go:embed sip.xml
+var SIP string
+
+//go:embed common.xml
+var common string
+
+// Parser returns a lenient parser that knows the base protocol, application 6,
+// and the AVPs of RFC 9390 and 3GPP that this module reads. It is shared: load
+// nothing into it.
+func Parser() *dict.Parser { return parser() }
+
+var parser = sync.OnceValue(func() *dict.Parser {
+	p, err := load()
+	if err != nil {
+		panic(err) // the input is compiled in, and a test loads it
+	}
+	return p
+})
+
+// load copies the base protocol, to leave go-diameter's global parser alone.
+func load() (*dict.Parser, error) {
+	base := *dict.Default.Apps()[0]
+	base.AVP = slices.Clone(base.AVP)
+	for i, avp := range base.AVP {
+		unlinked := *avp
+		unlinked.App = nil
+		base.AVP[i] = &unlinked
+	}
+	baseXML, err := xml.Marshal(dict.File{App: []*dict.App{&base}})
+	if err != nil {
+		return nil, err
+	}
+	p, err := dict.NewParser()
+	if err != nil {
+		return nil, err
+	}
+	p.Strict = false
+	return p, errors.Join(p.Load(bytes.NewReader(baseXML)), p.Load(strings.NewReader(common)), p.Load(strings.NewReader(SIP)))
+}
+
+// CommandName returns a name such as "LIR" or "LIA", or "" if it is not known.
+func CommandName(app wire.Application, command wire.Command, request bool) string {
+	found, err := Parser().FindCommand(uint32(app), uint32(command))
+	switch {
+	case err != nil:
+		return ""
+	case request:
+		return found.Short + "R"
+	default:
+		return found.Short + "A"
+	}
+}
