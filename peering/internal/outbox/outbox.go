@@ -1,0 +1,159 @@
+// Package outbox is a connection's bounded send queue. It joins the messages
+// of many senders into few writes, and has no goroutine while it is empty.
+package outbox
+
+import (
+	"context"
+	"net"
+	"runtime"
+	"sync"
+	"time"
+)
+
+// Buffers above this size are left to the garbage collector.
+const maxPooled = 512 << 10
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Borrow returns an empty buffer from a shared pool.
+func Borrow() *[]byte { return buffers.Get().(*[]byte) }
+
+// Return gives a borrowed buffer back.
+func Return(b *[]byte) {
+	if cap(*b) <= maxPooled {
+		*b = (*b)[:0]
+		buffers.Put(b)
+	}
+}
+
+// Outbox writes whole messages to one connection, in order.
+type Outbox struct {
+	conn    net.Conn
+	limit   int
+	timeout time.Duration
+	onError func(error)
+
+	mu       sync.Mutex
+	queue    *[]byte
+	writing  bool
+	err      error
+	progress chan struct{} // closed when a write ends; nil if nobody waits
+
+	deadline time.Time // owned by whoever set writing
+}
+
+// New returns an outbox that queues about limit bytes. A write that fails, or
+// blocks for timeout, ends it and calls onError.
+func New(conn net.Conn, limit int, timeout time.Duration, onError func(error)) *Outbox {
+	return &Outbox{conn: conn, limit: limit, timeout: timeout, onError: onError}
+}
+
+// Write sends messages from the caller's goroutine if nothing else is being
+// sent, and otherwise queues them.
+func (o *Outbox) Write(messages []byte) error {
+	o.mu.Lock()
+	if o.writing || o.err != nil {
+		o.mu.Unlock()
+		return o.Queue(context.Background(), messages)
+	}
+	o.writing = true
+	o.mu.Unlock()
+	err := o.write(messages)
+	if o.finishWrite(err) {
+		go o.drain()
+	}
+	return err
+}
+
+// Queue copies messages for sending. It waits while the queue is full.
+func (o *Outbox) Queue(ctx context.Context, messages []byte) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for o.err == nil && o.queue != nil && len(*o.queue) >= o.limit {
+		if err := o.await(ctx); err != nil {
+			return err
+		}
+	}
+	if o.err != nil {
+		return o.err
+	}
+	if o.queue == nil {
+		o.queue = Borrow()
+	}
+	*o.queue = append(*o.queue, messages...)
+	if !o.writing {
+		o.writing = true
+		go o.drain()
+	}
+	return nil
+}
+
+// Flush waits until all that is queued has been written.
+func (o *Outbox) Flush(ctx context.Context) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for o.err == nil && o.writing {
+		if err := o.await(ctx); err != nil {
+			return err
+		}
+	}
+	return o.err
+}
+
+// await releases the lock until the writer has made progress.
+func (o *Outbox) await(ctx context.Context) error {
+	if o.progress == nil {
+		o.progress = make(chan struct{})
+	}
+	progress := o.progress
+	o.mu.Unlock()
+	defer o.mu.Lock()
+	select {
+	case <-progress:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (o *Outbox) drain() {
+	for more := true; more; {
+		runtime.Gosched() // senders that are ready to run join this write
+		o.mu.Lock()
+		batch := o.queue
+		o.queue = nil
+		o.mu.Unlock()
+		err := o.write(*batch)
+		Return(batch)
+		more = o.finishWrite(err)
+	}
+}
+
+func (o *Outbox) write(b []byte) error {
+	// Moving the deadline costs more than a batch's look-ups, so move it seldom.
+	if time.Until(o.deadline) < o.timeout {
+		o.deadline = time.Now().Add(o.timeout + o.timeout/8)
+		_ = o.conn.SetWriteDeadline(o.deadline) // a closed connection fails the Write
+	}
+	_, err := o.conn.Write(b)
+	return err
+}
+
+// finishWrite reports whether the caller is still the writer and must go on.
+func (o *Outbox) finishWrite(err error) (more bool) {
+	o.mu.Lock()
+	if err != nil {
+		o.err, o.queue = err, nil
+	}
+	more = o.queue != nil
+	o.writing = more
+	if o.progress != nil {
+		close(o.progress)
+		o.progress = nil
+	}
+	o.mu.Unlock()
+	if err != nil {
+		o.onError(err)
+	}
+	return more
+}

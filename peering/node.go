@@ -1,0 +1,154 @@
+package peering
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/diameter-slf/slf/peering/wire"
+)
+
+// ErrStopped is returned by a node that has been shut down.
+var ErrStopped = errors.New("the Diameter node has stopped")
+
+// Peers can cause log lines, so all of them together get this many.
+const (
+	logLinesPerSecond = 5
+	logBurst          = 100
+)
+
+// Node is one Diameter identity and its peers. It is safe for concurrent use.
+type Node struct {
+	config Config
+	limits Limits
+	inline InlineHandler // nil if the handler has no inline path
+	relays bool
+	key    string // Origin-Host in lower case
+	origin []byte // Origin-Host and Origin-Realm, encoded
+
+	endToEnd atomic.Uint32
+	sessions atomic.Uint64
+	traffic  traffic
+	tap      atomic.Pointer[Tap]
+
+	logLimit   *rate.Limiter
+	suppressed atomic.Uint64
+
+	stopping context.Context
+	stop     context.CancelFunc
+	running  sync.WaitGroup
+
+	mu         sync.RWMutex
+	listeners  []net.Listener
+	conns      map[*Conn]struct{}
+	accepted   int
+	peers      map[string]*peer
+	routes     map[URI]*route
+	discovered map[discoveryKey]*discoveredPeers
+}
+
+// NewNode returns a node with no listener and no peer yet.
+func NewNode(config Config) (*Node, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	now := uint32(time.Now().Unix())
+	config.OriginStateID = cmp.Or(config.OriginStateID, now)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	n := &Node{
+		config:     config,
+		limits:     config.Limits.withDefaults(),
+		relays:     slices.Contains(config.Applications, wire.AppRelay),
+		key:        strings.ToLower(config.OriginHost),
+		origin:     wire.AppendText(wire.AppendText(nil, wire.OriginHost, config.OriginHost), wire.OriginRealm, config.OriginRealm),
+		logLimit:   rate.NewLimiter(logLinesPerSecond, logBurst),
+		conns:      map[*Conn]struct{}{},
+		peers:      map[string]*peer{},
+		routes:     map[URI]*route{},
+		discovered: map[discoveryKey]*discoveredPeers{},
+	}
+	n.inline, _ = config.Handler.(InlineHandler)
+	n.stopping, n.stop = context.WithCancel(context.Background())
+	n.endToEnd.Store(now<<20 | rand.Uint32N(1<<20)) // RFC 6733 §3
+	n.sessions.Store(uint64(now)<<32 | uint64(rand.Uint32()))
+	return n, nil
+}
+
+// OriginHost returns the node's identity.
+func (n *Node) OriginHost() string { return n.config.OriginHost }
+
+// OriginRealm returns the node's realm.
+func (n *Node) OriginRealm() string { return n.config.OriginRealm }
+
+// NewSessionID returns a Session-Id that is unique for good (RFC 6733 §8.8).
+func (n *Node) NewSessionID() string {
+	id := n.sessions.Add(1)
+	return fmt.Sprintf("%s;%d;%d", n.config.OriginHost, id>>32, uint32(id))
+}
+
+// NewRequest returns a proxiable request with a fresh End-to-End Identifier.
+// It holds the Session-Id, this node's origin, and then the AVPs.
+func (n *Node) NewRequest(app wire.Application, command wire.Command, sessionID string, avps ...wire.AVP) wire.Message {
+	header := wire.Header{Flags: wire.FlagRequest, Command: command, Application: app, EndToEnd: n.endToEnd.Add(1)}
+	if app != wire.AppBase {
+		header.Flags |= wire.FlagProxiable
+	}
+	return wire.NewMessage(header, append([]wire.AVP{wire.OptionalText(wire.SessionID, sessionID), n.origin}, avps...)...)
+}
+
+// Shutdown stops listening and dialling, lets handlers finish, and takes leave
+// of every peer with a DPR. Connections that remain when ctx ends are closed.
+func (n *Node) Shutdown(ctx context.Context) {
+	n.mu.Lock()
+	n.stop()
+	listeners, conns := n.listeners, slices.Collect(maps.Keys(n.conns))
+	n.listeners = nil
+	n.mu.Unlock()
+
+	for _, listener := range listeners {
+		_ = listener.Close() // nothing is lost with a listener
+	}
+	var leaving sync.WaitGroup
+	for _, conn := range conns {
+		leaving.Go(func() { conn.Disconnect(ctx, Rebooting) })
+	}
+	leaving.Wait()
+	n.running.Wait()
+}
+
+func (n *Node) log(level slog.Level, message string, attrs ...slog.Attr) {
+	ctx := context.Background()
+	if !n.config.Logger.Enabled(ctx, level) {
+		return
+	}
+	if !n.logLimit.Allow() {
+		n.suppressed.Add(1)
+		return
+	}
+	if count := n.suppressed.Swap(0); count > 0 {
+		attrs = append(attrs, slog.Uint64("lines_suppressed", count))
+	}
+	n.config.Logger.LogAttrs(ctx, level, message, attrs...)
+}
+
+// pause reports false if ctx ended first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
