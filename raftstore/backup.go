@@ -1,0 +1,93 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"time"
+)
+
+const restoreChunk = 256 << 10
+
+// BackupInfo describes a backup.
+type BackupInfo struct {
+	Mode     string    `json:"mode"`
+	Revision Revision  `json:"revision"`
+	Taken    time.Time `json:"taken"`
+}
+
+func (h imageHeader) info() BackupInfo { return BackupInfo{h.Mode, h.Revision, h.Taken} }
+
+// Backup writes a state that holds every write acknowledged so far. Writes go on meanwhile.
+func (s *Store) Backup(w io.Writer) error {
+	var captured image
+	var captureErr error
+	err := s.View(func() { captured, captureErr = s.fsm.capture() })
+	if err = errors.Join(err, captureErr); err != nil {
+		return err
+	}
+	defer captured.Release()
+	return captured.writeTo(w)
+}
+
+// InspectBackup reads a whole backup and checks its checksums.
+func InspectBackup(r io.Reader) (BackupInfo, error) {
+	header, rest, err := readImageHeader(r)
+	if err == nil {
+		_, err = io.Copy(io.Discard, rest)
+	}
+	return header.info(), err
+}
+
+// Restore replaces the state of every node with a backup's, in one step, after
+// it has loaded all of the backup once to check it. Membership stays as it is.
+//
+// The backup travels through the log. Raft's own Restore changes the leader
+// before anything is committed, and so can leave nodes that differ.
+func (s *Store) Restore(ctx context.Context, backup io.Reader) (BackupInfo, error) {
+	copied, err := os.CreateTemp(s.dir.Scratch(), "backup")
+	if err != nil {
+		return BackupInfo{}, err
+	}
+	defer func() { _ = errors.Join(copied.Close(), os.Remove(copied.Name())) }() // the next start clears what is left
+	header, loaded, err := s.fsm.load(io.TeeReader(backup, copied))
+	if err != nil {
+		return BackupInfo{}, ErrRefused.Errorf("nothing was changed, because the backup cannot be used: %v", err)
+	}
+	loaded.Discard()
+	size, err := copied.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return BackupInfo{}, err
+	}
+	if err := s.dir.CheckSpace(3 * size); err != nil { // in the log, in scratch, and as a snapshot
+		return BackupInfo{}, ErrDiskFull.Errorf("nothing was changed: %v", err)
+	}
+	return header.info(), s.replicate(ctx, io.NewSectionReader(copied, 0, size))
+}
+
+func (s *Store) replicate(ctx context.Context, backup io.Reader) error {
+	id := newRequestID("", nil)
+	step := func(kind entryKind, data []byte) error {
+		committed, err := s.propose(ctx, newEntry(kind, slices.Concat(id[:], data)))
+		if err == nil && len(committed.Result) > 0 {
+			return ErrRefused.Errorf("%s", committed.Result)
+		}
+		return err
+	}
+	if err := step(kindRestoreBegin, nil); err != nil {
+		return err
+	}
+	for chunk := make([]byte, restoreChunk); ; {
+		n, err := backup.Read(chunk)
+		if n > 0 {
+			err = step(kindRestoreChunk, chunk[:n])
+		}
+		if errors.Is(err, io.EOF) {
+			return step(kindRestoreEnd, nil)
+		} else if err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package raftstore
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+)
+
+// A log entry is a version byte, a kind, a request id and a payload.
+const (
+	entryVersion   = 1
+	entryHeaderLen = 2 + len(requestID{})
+)
+
+type entryKind byte
+
+// These numbers are stored. Add to them, and change none.
+const (
+	kindCommand      entryKind = 1 // the state machine's
+	kindMember       entryKind = 2 // a Member, as JSON
+	kindLongestLease entryKind = 3 // nanoseconds, as JSON
+	kindVerify       entryKind = 4
+	kindRestoreBegin entryKind = 5 // this and the next three start with the restore's id
+	kindRestoreChunk entryKind = 6
+	kindRestoreEnd   entryKind = 7
+	kindRestoreAbort entryKind = 8
+)
+
+type requestID [16]byte
+
+// newRequestID is random without a key. With one it is the same for the same
+// key and payload, whichever node computes it.
+func newRequestID(key string, payload []byte) (id requestID) {
+	if key == "" {
+		_, _ = rand.Read(id[:]) // it cannot fail
+		return id
+	}
+	keySum, payloadSum := sha256.Sum256([]byte(key)), sha256.Sum256(payload)
+	sum := sha256.Sum256(append(keySum[:], payloadSum[:]...))
+	return requestID(sum[:len(id)])
+}
+
+type entry struct {
+	kind    entryKind
+	id      requestID
+	payload []byte
+}
+
+func newEntry(kind entryKind, payload []byte) entry {
+	return entry{kind, newRequestID("", nil), payload}
+}
+
+func (e entry) encode() []byte {
+	data := append(make([]byte, 0, entryHeaderLen+len(e.payload)), entryVersion, byte(e.kind))
+	return append(append(data, e.id[:]...), e.payload...)
+}
+
+func decodeEntry(data []byte) (entry, error) {
+	if len(data) < entryHeaderLen {
+		return entry{}, errors.New("it is cut off")
+	}
+	e := entry{kind: entryKind(data[1]), id: requestID(data[2:entryHeaderLen]), payload: data[entryHeaderLen:]}
+	if data[0] > entryVersion || e.kind > kindRestoreAbort {
+		return e, fmt.Errorf("its version %d and kind %d are newer than this release: use a newer slf", data[0], e.kind)
+	}
+	return e, nil
+}

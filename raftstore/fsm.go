@@ -1,0 +1,192 @@
+package raftstore
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/diameter-slf/slf/raftstore/internal/datadir"
+)
+
+// clusterState is what the store itself replicates. A change makes a new one.
+type clusterState struct {
+	Members map[string]Member `json:"members"`
+	// Servers are the ids in the last Raft configuration, and Departures counts
+	// the times that one has left.
+	Servers    []string `json:"servers"`
+	Departures uint64   `json:"departures"`
+	// LongestLease is the longest that any leader has been set to grant.
+	LongestLease time.Duration `json:"longest_lease"`
+	// RevisionOffset lifts revisions above those of a restored backup.
+	RevisionOffset Revision `json:"revision_offset"`
+}
+
+// outcome is what a committed entry gave.
+type outcome struct {
+	Index  uint64 `json:"index"`
+	Result []byte `json:"result,omitempty"`
+}
+
+// fsm is the store's own state machine, around the user's.
+type fsm struct {
+	machine StateMachine
+	dir     *datadir.Dir
+	fail    func(error)
+	// replayed is the last index that the log held at start.
+	replayed uint64
+
+	// applied is kept here because Raft's own index means queued, not applied.
+	applied    atomic.Uint64
+	advanced   signal
+	written    atomic.Int64 // bytes of entries applied by this process
+	state      atomic.Pointer[clusterState]
+	departedAt atomic.Pointer[time.Time] // when this node learnt of the last departure
+
+	mu          sync.Mutex
+	broken      error
+	loadFailure error
+	recent      recentWrites
+	upload      *upload
+	digests     []*digest
+}
+
+func newFSM(machine StateMachine, dir *datadir.Dir, fail func(error)) (*fsm, error) {
+	last, err := dir.Logs.LastIndex()
+	f := &fsm{machine: machine, dir: dir, fail: fail, replayed: last}
+	f.state.Store(&clusterState{})
+	f.departedAt.Store(&time.Time{})
+	return f, err
+}
+
+// Apply returns the result's bytes, or an error if the node has broken.
+func (f *fsm) Apply(log *raft.Log) any {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.broken != nil {
+		return f.broken
+	}
+	result, err := f.applyOnce(log.Index, log.Data)
+	if err != nil {
+		f.broken = fmt.Errorf("cannot apply log entry %d: %w", log.Index, err)
+		f.fail(f.broken)
+		return f.broken
+	}
+	f.written.Add(int64(len(log.Data)))
+	f.advance(log.Index)
+	return result
+}
+
+func (f *fsm) applyOnce(index uint64, data []byte) ([]byte, error) {
+	e, err := decodeEntry(data)
+	if err != nil {
+		return nil, err
+	}
+	if result, seen := f.recent.results[e.id]; seen {
+		return []byte(result), nil
+	}
+	result, err := f.apply(index, e)
+	f.recent.add(e.id, result)
+	return result, err
+}
+
+func (f *fsm) apply(index uint64, e entry) (result []byte, err error) {
+	switch e.kind {
+	case kindCommand:
+		return f.machine.Apply(f.revisionAt(index), e.payload)
+	case kindMember:
+		var member Member
+		if err = json.Unmarshal(e.payload, &member); err == nil {
+			f.change(func(state *clusterState) { state.Members[member.ID] = member })
+		}
+	case kindLongestLease:
+		var lease time.Duration
+		if err = json.Unmarshal(e.payload, &lease); err == nil {
+			f.change(func(state *clusterState) { state.LongestLease = max(state.LongestLease, lease) })
+		}
+	case kindVerify:
+		f.startDigest(index)
+		return json.Marshal(index)
+	default:
+		return f.applyRestore(index, e)
+	}
+	return nil, err
+}
+
+func (f *fsm) revisionAt(index uint64) Revision {
+	return Revision(index) + f.state.Load().RevisionOffset
+}
+
+func (f *fsm) change(edit func(*clusterState)) {
+	state := *f.state.Load()
+	members := map[string]Member{}
+	maps.Copy(members, state.Members)
+	state.Members = members
+	edit(&state)
+	f.setState(&state)
+}
+
+func (f *fsm) setState(state *clusterState) {
+	if state.Departures != f.state.Load().Departures {
+		f.departedAt.Store(new(time.Now()))
+	}
+	f.state.Store(state)
+}
+
+// StoreConfiguration forgets the members that have left.
+func (f *fsm) StoreConfiguration(index uint64, configuration raft.Configuration) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.broken != nil {
+		return
+	}
+	f.change(func(state *clusterState) {
+		var servers []string
+		for _, server := range configuration.Servers {
+			servers = append(servers, string(server.ID))
+		}
+		for _, id := range state.Servers {
+			if !slices.Contains(servers, id) {
+				delete(state.Members, id)
+				state.Departures++
+			}
+		}
+		state.Servers = servers
+	})
+	f.advance(index)
+}
+
+func (f *fsm) advance(index uint64) {
+	f.applied.Store(index)
+	f.advanced.notify()
+}
+
+func (f *fsm) await(ctx context.Context, index uint64) error {
+	for f.applied.Load() < index {
+		advanced := f.advanced.wait()
+		if f.applied.Load() >= index {
+			break
+		}
+		select {
+		case <-advanced:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+func (f *fsm) close() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.dropUpload()
+	for _, d := range f.digests {
+		<-d.done
+	}
+}

@@ -1,0 +1,143 @@
+package raftstore
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/diameter-slf/slf/raftstore/internal/framed"
+)
+
+const maxImageHeader = 64 << 20
+
+// imageHeader starts a snapshot or backup, as JSON after its length. The state
+// machine's own data follows.
+type imageHeader struct {
+	Mode     string    `json:"mode"`
+	Revision Revision  `json:"revision"`
+	Taken    time.Time `json:"taken"`
+
+	// A backup has none of these: it fits any cluster of its mode.
+	Index   uint64        `json:"index,omitempty"`
+	Cluster *clusterState `json:"cluster,omitempty"`
+	Recent  []recentWrite `json:"recent,omitempty"`
+}
+
+// image is a state that is ready to be written.
+type image struct {
+	header imageHeader
+	Snapshot
+}
+
+func (f *fsm) capture() (image, error) {
+	if f.broken != nil {
+		return image{}, f.broken
+	}
+	snapshot, err := f.machine.Snapshot()
+	return image{imageHeader{Mode: f.dir.Identity.Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}, snapshot}, err
+}
+
+func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.upload != nil { // every node must find all of its chunks in the log
+		return nil, errors.New("a restore is under way")
+	}
+	captured, err := f.capture()
+	captured.header.Index, captured.header.Cluster, captured.header.Recent = f.applied.Load(), f.state.Load(), f.recent.list()
+	return captured, err
+}
+
+func (i image) Persist(sink raft.SnapshotSink) error {
+	if err := i.writeTo(sink); err != nil {
+		return errors.Join(err, sink.Cancel())
+	}
+	return sink.Close()
+}
+
+func (i image) writeTo(w io.Writer) error {
+	header, err := json.Marshal(i.header)
+	if err != nil {
+		return err
+	}
+	frames, err := framed.NewWriter(w)
+	if err != nil {
+		return err
+	}
+	if _, err := frames.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(header))), header...)); err != nil {
+		return err
+	}
+	if err := i.Save(frames); err != nil {
+		return err
+	}
+	return frames.Close()
+}
+
+func readImageHeader(r io.Reader) (header imageHeader, rest *bufio.Reader, err error) {
+	frames, err := framed.NewReader(r)
+	if err != nil {
+		return header, nil, err
+	}
+	var size uint32
+	if err := binary.Read(frames, binary.BigEndian, &size); err != nil {
+		return header, nil, err
+	}
+	text, err := io.ReadAll(io.LimitReader(frames, int64(min(size, maxImageHeader))))
+	if err != nil {
+		return header, nil, err
+	}
+	return header, bufio.NewReader(frames), json.Unmarshal(text, &header)
+}
+
+// load reads a whole image, and changes nothing.
+func (f *fsm) load(r io.Reader) (imageHeader, Loaded, error) {
+	header, rest, err := readImageHeader(r)
+	if err != nil {
+		return header, nil, err
+	}
+	if mode := f.dir.Identity.Mode; header.Mode != mode {
+		return header, nil, fmt.Errorf("it is a %s's, and this is a %s", header.Mode, mode)
+	}
+	loaded, err := f.machine.Load(rest)
+	if err != nil {
+		return header, nil, err
+	}
+	if _, err := rest.ReadByte(); !errors.Is(err, io.EOF) {
+		loaded.Discard()
+		return header, nil, errors.Join(errors.New("it does not end where its data does"), err)
+	}
+	return header, loaded, nil
+}
+
+// Restore installs one of Raft's snapshots.
+func (f *fsm) Restore(r io.ReadCloser) error {
+	header, loaded, err := f.load(r)
+	if err == nil && header.Cluster == nil {
+		loaded.Discard()
+		err = errors.New("it is a backup, not a snapshot")
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err == nil {
+		err = loaded.Install()
+	}
+	if f.loadFailure = err; err != nil {
+		return err
+	}
+	f.dropUpload()
+	f.recent = recentWrites{}
+	for _, write := range header.Recent {
+		var id requestID
+		copy(id[:], write.ID)
+		f.recent.add(id, write.Result)
+	}
+	f.setState(header.Cluster)
+	f.advance(header.Index)
+	return nil
+}

@@ -1,0 +1,207 @@
+// Package mesh connects the nodes of one cluster. One port carries several
+// channels, and each connection starts with a greeting that proves that both
+// ends are the nodes they were taken for.
+package mesh
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+	"time"
+
+	"golang.org/x/net/netutil"
+)
+
+const (
+	greetingTime   = 5 * time.Second
+	maxConnections = 4096
+	maxLearned     = 256
+)
+
+// Channel names what a connection carries.
+type Channel string
+
+// The channels.
+const (
+	Raft Channel = "raft"
+	RPC  Channel = "rpc"
+)
+
+// Config describes this end.
+type Config struct {
+	Node, Mode string
+	// Cluster returns "" while the node has none, and so talks to nobody.
+	Cluster   func() string
+	Bind      string
+	Advertise string // defaults to the bound address
+	TLS       func() *tls.Config
+	Log       *slog.Logger
+}
+
+// Mesh is one node's end.
+type Mesh struct {
+	config   Config
+	listener net.Listener
+	channels map[Channel]*Listener
+
+	mu      sync.Mutex
+	learned map[string]string
+}
+
+// Listen binds the port.
+func Listen(config Config) (*Mesh, error) {
+	listener, err := net.Listen("tcp", config.Bind)
+	if err != nil {
+		return nil, err
+	}
+	if config.Advertise == "" {
+		config.Advertise = listener.Addr().String()
+	}
+	m := &Mesh{config: config, listener: netutil.LimitListener(listener, maxConnections), channels: map[Channel]*Listener{}, learned: map[string]string{}}
+	for _, channel := range []Channel{Raft, RPC} {
+		m.channels[channel] = newListener(listener.Addr())
+	}
+	go m.acceptLoop()
+	return m, nil
+}
+
+// Address is where other nodes reach this one.
+func (m *Mesh) Address() string { return m.config.Advertise }
+
+// Listener returns the connections that arrive for a channel.
+func (m *Mesh) Listener(channel Channel) *Listener { return m.channels[channel] }
+
+// Close stops accepting.
+func (m *Mesh) Close() error {
+	for _, channel := range m.channels {
+		_ = channel.Close() // it cannot fail
+	}
+	return m.listener.Close()
+}
+
+// Learn notes where a node says that it is. That address is used, in place of
+// the one on record, until it fails; so nodes that moved find each other
+// before they have a leader to update the record.
+func (m *Mesh) Learn(node, address string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.learned) >= maxLearned {
+		clear(m.learned)
+	}
+	m.learned[node] = address
+}
+
+// Dial connects to a node, which is on record at address.
+func (m *Mesh) Dial(ctx context.Context, channel Channel, node, address string) (net.Conn, error) {
+	m.mu.Lock()
+	learned, ok := m.learned[node]
+	m.mu.Unlock()
+	if ok {
+		address = learned
+	}
+	conn, err := m.dial(ctx, channel, node, address)
+	if err != nil {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if m.learned[node] == address {
+			delete(m.learned, node)
+		}
+		return nil, fmt.Errorf("node %s at %s: %w", node, address, err)
+	}
+	return conn, nil
+}
+
+func (m *Mesh) dial(ctx context.Context, channel Channel, node, address string) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, greetingTime)
+	defer cancel()
+	var dialer interface {
+		DialContext(ctx context.Context, network, address string) (net.Conn, error)
+	} = &net.Dialer{}
+	if m.config.TLS != nil {
+		dialer = &tls.Dialer{Config: m.config.TLS()}
+	}
+	conn, err := dialer.DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	deadline, _ := ctx.Deadline()
+	var reply verdict
+	if err = conn.SetDeadline(deadline); err == nil {
+		err = send(conn, greeting{
+			Protocol: protocol, Channel: channel, Mode: m.config.Mode, Cluster: m.config.Cluster(),
+			From: m.config.Node, FromAddress: m.config.Advertise, To: node,
+		})
+	}
+	if err == nil {
+		reply, err = receive[verdict](conn)
+	}
+	if err == nil && reply.Refusal != "" {
+		err = fmt.Errorf("refused: %s", reply.Refusal)
+	}
+	if err = errors.Join(err, conn.SetDeadline(time.Time{})); err != nil {
+		_ = conn.Close() // the cause is known
+		return nil, err
+	}
+	return conn, nil
+}
+
+func (m *Mesh) acceptLoop() {
+	for {
+		conn, err := m.listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil { // such as running out of descriptors
+			m.config.Log.Warn("cannot accept a node's connection", "error", err)
+			time.Sleep(100 * time.Millisecond)
+			continue
+		}
+		if m.config.TLS != nil {
+			conn = tls.Server(conn, m.config.TLS())
+		}
+		go func() {
+			if err := m.welcome(conn); err != nil {
+				m.config.Log.Warn("refused a connection to the Raft port", "from", conn.RemoteAddr().String(), "error", err)
+				_ = conn.Close() // the cause is known
+			}
+		}()
+	}
+}
+
+func (m *Mesh) welcome(conn net.Conn) error {
+	if err := conn.SetDeadline(time.Now().Add(greetingTime)); err != nil {
+		return err
+	}
+	hello, err := receive[greeting](conn)
+	if err != nil {
+		return err
+	}
+	if refusal := m.judge(hello); refusal != "" {
+		return errors.Join(errors.New(refusal), send(conn, verdict{Refusal: refusal}))
+	}
+	if err := errors.Join(send(conn, verdict{}), conn.SetDeadline(time.Time{})); err != nil {
+		return err
+	}
+	m.Learn(hello.From, hello.FromAddress)
+	return m.channels[hello.Channel].deliver(conn)
+}
+
+func (m *Mesh) judge(hello greeting) (refusal string) {
+	switch cluster := m.config.Cluster(); {
+	case hello.Protocol != protocol || m.channels[hello.Channel] == nil:
+		return fmt.Sprintf("this node speaks protocol %d, not %d", protocol, hello.Protocol)
+	case hello.Mode != m.config.Mode:
+		return fmt.Sprintf("this node is a %s, not a %s", m.config.Mode, hello.Mode)
+	case cluster == "":
+		return "this node has not joined a cluster yet"
+	case hello.Cluster != cluster:
+		return "this node belongs to another cluster"
+	case hello.To != m.config.Node:
+		return fmt.Sprintf("this is node %s, not %s", m.config.Node, hello.To)
+	default:
+		return ""
+	}
+}

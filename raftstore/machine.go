@@ -1,0 +1,40 @@
+// Package raftstore replicates a state machine of any kind with Raft, and
+// promises that once a write is acknowledged no node reads the state before it.
+//
+// Reads never leave the node. A node may read only while it holds a lease from
+// the leader, and a write is acknowledged when every lease holder has applied
+// it or has seen its lease run out.
+package raftstore
+
+import (
+	"bufio"
+	"io"
+)
+
+// Revision numbers writes. It grows with every write, across restores too.
+type Revision uint64
+
+// StateMachine is the replicated state. The store makes one call at a time, but
+// Load and the methods of a Snapshot may run beside the others.
+type StateMachine interface {
+	// Apply carries out a command, the same way on every node. A refusal belongs
+	// in the result. An error means that this node cannot go on, and stops it.
+	Apply(revision Revision, command []byte) (result []byte, err error)
+	// Snapshot captures the state. It holds up writes, so it must be quick.
+	Snapshot() (Snapshot, error)
+	// Load reads all that a Snapshot saved, and changes nothing yet.
+	Load(r *bufio.Reader) (Loaded, error)
+}
+
+// Snapshot is the state at one moment.
+type Snapshot interface {
+	// Save writes the same bytes on every node that has applied the same commands.
+	Save(w io.Writer) error
+	Release()
+}
+
+// Loaded is a state that has been read and checked. One method is called.
+type Loaded interface {
+	Install() error
+	Discard()
+}

@@ -1,0 +1,225 @@
+package raftstore
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/diameter-slf/slf/raftstore/internal/mesh"
+)
+
+const (
+	maxRPCBody      = 4 << 20
+	idleConnections = 128
+	retryPause      = 20 * time.Millisecond
+)
+
+// procedure is a call between nodes: JSON over HTTP on the Raft port.
+type procedure[Request, Reply any] struct {
+	path string
+	run  func(*Store, context.Context, Request) (Reply, error)
+}
+
+type nothing struct{}
+
+var (
+	proposeCall  procedure[[]byte, outcome]
+	leaseCall    procedure[leaseRequest, leaseGrant]
+	releaseCall  procedure[leaseRelease, nothing]
+	appliedCall  procedure[uint64, uint64]
+	reportCall   procedure[nothing, report]
+	digestCall   procedure[uint64, string]
+	admitCall    procedure[Member, nothing]
+	removeCall   procedure[string, nothing]
+	transferCall procedure[string, nothing]
+)
+
+// The procedures call each other, so they cannot be set where they are declared.
+func init() {
+	proposeCall.define("/propose", (*Store).commitAsLeader)
+	leaseCall.define("/lease", (*Store).grantLease)
+	releaseCall.define("/release", (*Store).acceptRelease)
+	appliedCall.define("/applied", (*Store).awaitApplied)
+	reportCall.define("/report", (*Store).report)
+	digestCall.define("/digest", (*Store).digestAt)
+	admitCall.define("/admit", (*Store).admitAsLeader)
+	removeCall.define("/remove", (*Store).removeAsLeader)
+	transferCall.define("/transfer", (*Store).transferAsLeader)
+}
+
+var rpcHandlers = map[string]func(*Store, http.ResponseWriter, *http.Request){}
+
+func (p *procedure[Request, Reply]) define(path string, run func(*Store, context.Context, Request) (Reply, error)) {
+	p.path, p.run = path, run
+	rpcHandlers[path] = func(s *Store, w http.ResponseWriter, r *http.Request) {
+		var request Request
+		var reply Reply
+		// Reading to the end lets the server notice a caller that gives up.
+		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRPCBody))
+		if err == nil {
+			err = json.Unmarshal(body, &request)
+		}
+		if err == nil {
+			reply, err = run(s, r.Context(), request)
+		}
+		if err != nil {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			_ = json.NewEncoder(w).Encode(Classify(err)) // the caller sees a broken reply
+			return
+		}
+		_ = json.NewEncoder(w).Encode(reply) // as above
+	}
+}
+
+func (s *Store) serveRPC() {
+	routes := http.NewServeMux()
+	for path, handle := range rpcHandlers {
+		routes.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) { handle(s, w, r) })
+	}
+	s.rpcServer = &http.Server{
+		Handler: routes, ReadHeaderTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		BaseContext: func(net.Listener) context.Context { return s.life },
+		ErrorLog:    slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+	}
+	s.rpcClient = &http.Transport{
+		MaxIdleConnsPerHost: idleConnections, IdleConnTimeout: time.Minute, DisableCompression: true,
+		DialContext: func(ctx context.Context, _, idAndPort string) (net.Conn, error) {
+			id, _, _ := net.SplitHostPort(idAndPort)
+			return s.mesh.Dial(ctx, mesh.RPC, id, s.addressOf(id))
+		},
+	}
+	go func() { _ = s.rpcServer.Serve(s.mesh.Listener(mesh.RPC)) }() // it ends with Close
+}
+
+func (s *Store) addressOf(id string) string {
+	server, known := findServer(s.servers(), id)
+	if !known { // a node that is catching up knows its leader before the members
+		server.Address, _ = s.raft.LeaderWithID()
+	}
+	_, address := splitAddress(server.Address)
+	return address
+}
+
+// on calls one node, which may be this one.
+func (p *procedure[Request, Reply]) on(ctx context.Context, s *Store, node string, request Request) (reply Reply, err error) {
+	if node == s.self.ID {
+		return p.run(s, ctx, request)
+	}
+	body, err := json.Marshal(request)
+	if err != nil {
+		return reply, err
+	}
+	post, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+node+p.path, bytes.NewReader(body))
+	if err != nil {
+		return reply, err
+	}
+	response, err := s.rpcClient.RoundTrip(post)
+	if err != nil {
+		if errors.Is(err, context.DeadlineExceeded) { // the idle ones may be just as dead
+			s.rpcClient.CloseIdleConnections()
+		}
+		return reply, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	if body, err = io.ReadAll(io.LimitReader(response.Body, maxRPCBody)); err != nil {
+		return reply, err
+	}
+	if response.StatusCode == http.StatusOK {
+		return reply, json.Unmarshal(body, &reply)
+	}
+	remote := &Failure{Class: ErrUnavailable, Message: "node " + node + " answered " + response.Status}
+	_ = json.Unmarshal(body, remote) // otherwise the status says it all
+	return reply, remote
+}
+
+var errNoLeader = ErrUnavailable.Errorf("the cluster has no leader that this node can reach")
+
+// onLeader calls the leader once, and gives up as soon as another is known.
+func (p *procedure[Request, Reply]) onLeader(ctx context.Context, s *Store, request Request) (reply Reply, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.leader.unchanged(), cancel)()
+	_, leader := s.raft.LeaderWithID()
+	if leader == "" {
+		return reply, errNoLeader
+	}
+	return p.on(ctx, s, string(leader), request)
+}
+
+// persistently repeats onLeader while its failure may pass.
+func (p *procedure[Request, Reply]) persistently(ctx context.Context, s *Store, request Request) (Reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, max(minPatience, 3*s.config.Lease))
+	defer cancel()
+	var cause error
+	for {
+		reply, err := p.onLeader(ctx, s, request)
+		if err == nil || Classify(err).Class != ErrUnavailable {
+			return reply, err
+		}
+		if cause == nil || ctx.Err() == nil {
+			cause = err
+		}
+		if s.Err() != nil {
+			return reply, ErrUnavailable.Errorf("%v", s.Err())
+		} else if !pause(ctx, retryPause) {
+			return reply, Classify(cause)
+		}
+	}
+}
+
+// minPatience is how long a call waits for a leader, at least.
+const minPatience = 15 * time.Second
+
+// leaderWatch hands out a context that ends when this node's idea of the leader changes.
+type leaderWatch struct {
+	mu     sync.Mutex
+	ctx    context.Context
+	cancel context.CancelFunc
+}
+
+func (w *leaderWatch) unchanged() context.Context {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.ctx
+}
+
+func (w *leaderWatch) change(parent context.Context) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.cancel != nil {
+		w.cancel()
+	}
+	w.ctx, w.cancel = context.WithCancel(parent)
+}
+
+func (s *Store) followLeadership() {
+	changes := make(chan raft.Observation, 1) // one is enough: it only prompts a look
+	s.raft.RegisterObserver(raft.NewObserver(changes, false, func(o *raft.Observation) bool {
+		_, isLeaderChange := o.Data.(raft.LeaderObservation)
+		return isLeaderChange
+	}))
+	for known := raft.ServerID(""); s.life.Err() == nil; {
+		s.updateReign()
+		if _, leader := s.raft.LeaderWithID(); leader != known {
+			known = leader
+			s.leader.change(s.life)
+			if leader != "" {
+				s.log.Info("leader elected", "leader", string(leader), "this_node", string(leader) == s.self.ID)
+			}
+		}
+		select {
+		case <-changes:
+		case <-s.raft.LeaderCh():
+		case <-s.life.Done():
+		}
+	}
+}

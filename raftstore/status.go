@@ -1,0 +1,158 @@
+package raftstore
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+const reportTimeout = 2 * time.Second
+
+// Role is a node's part in its cluster.
+type Role string
+
+// The roles. A joining node gets its vote once it has caught up.
+const (
+	Leader   Role = "leader"
+	Follower Role = "follower"
+	Joining  Role = "joining"
+	Replica  Role = "replica"
+)
+
+// Status is a cluster as one node sees it.
+type Status struct {
+	Cluster string `json:"cluster"`
+	Mode    string `json:"mode"`
+	// Leader is a node's id, or empty.
+	Leader string       `json:"leader"`
+	Nodes  []NodeStatus `json:"nodes"`
+}
+
+// NodeStatus is one node's state. If the node cannot be reached, Error says why.
+type NodeStatus struct {
+	Member
+	Role    Role   `json:"role"`
+	Version string `json:"version"`
+	// Ready means that the node holds a lease and is not shutting down.
+	Ready   bool   `json:"ready"`
+	Applied uint64 `json:"applied"`
+	// Lag is the number of log entries by which it trails the node furthest ahead.
+	Lag uint64 `json:"lag"`
+	// LeaseMillis is what is left of its read lease.
+	LeaseMillis int64  `json:"lease_ms"`
+	Error       string `json:"error,omitempty"`
+}
+
+// report is what a node tells another about itself.
+type report struct {
+	Version     string        `json:"version"`
+	Draining    bool          `json:"draining"`
+	Term        uint64        `json:"term"`
+	LastIndex   uint64        `json:"last_index"`
+	Applied     uint64        `json:"applied"`
+	Lease       time.Duration `json:"lease"`
+	LastContact time.Duration `json:"last_contact"`
+}
+
+func (s *Store) report(context.Context, nothing) (report, error) {
+	r := report{
+		Version: s.config.Version, Draining: s.draining.Load(), Term: s.raft.CurrentTerm(),
+		LastIndex: s.raft.LastIndex(), Applied: s.fsm.applied.Load(), Lease: s.leaseLeft(),
+	}
+	if !s.IsLeader() {
+		r.LastContact = time.Since(s.raft.LastContact())
+	}
+	return r, nil
+}
+
+type reports struct {
+	reached map[raft.ServerID]report
+	failed  map[raft.ServerID]error
+}
+
+func (s *Store) reports(ctx context.Context, servers []raft.Server) reports {
+	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
+	defer cancel()
+	type reply struct {
+		report
+		err error
+	}
+	all := reports{map[raft.ServerID]report{}, map[raft.ServerID]error{}}
+	for i, r := range inParallel(servers, func(server raft.Server) reply {
+		report, err := reportCall.on(ctx, s, string(server.ID), nothing{})
+		return reply{report, err}
+	}) {
+		if r.err == nil {
+			all.reached[servers[i].ID] = r.report
+		} else {
+			all.failed[servers[i].ID] = r.err
+		}
+	}
+	return all
+}
+
+func inParallel[In, Out any](inputs []In, f func(In) Out) []Out {
+	outputs := make([]Out, len(inputs))
+	var calls sync.WaitGroup
+	for i, input := range inputs {
+		calls.Go(func() { outputs[i] = f(input) })
+	}
+	calls.Wait()
+	return outputs
+}
+
+// Status asks every node how it is. It needs no leader.
+func (s *Store) Status(ctx context.Context) Status {
+	servers := s.servers()
+	all := s.reports(ctx, servers)
+	_, leader := s.raft.LeaderWithID()
+	status := Status{Cluster: s.ClusterID(), Mode: s.config.Mode, Leader: string(leader), Nodes: []NodeStatus{}}
+	var ahead uint64
+	for _, report := range all.reached {
+		ahead = max(ahead, report.Applied)
+	}
+	for _, server := range servers {
+		node := NodeStatus{Member: s.member(server), Role: Joining}
+		switch {
+		case server.ID == leader:
+			node.Role = Leader
+		case server.Suffrage == raft.Voter:
+			node.Role = Follower
+		case node.ReadReplica:
+			node.Role = Replica
+		}
+		if report, reached := all.reached[server.ID]; reached {
+			node.Version, node.Ready = report.Version, report.Lease > 0 && !report.Draining
+			node.Applied, node.Lag, node.LeaseMillis = report.Applied, ahead-report.Applied, report.Lease.Milliseconds()
+		} else {
+			node.Error = all.failed[server.ID].Error()
+		}
+		status.Nodes = append(status.Nodes, node)
+	}
+	slices.SortFunc(status.Nodes, func(a, b NodeStatus) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
+	return status
+}
+
+// Gauges are this node's own figures, which cost nothing to read.
+type Gauges struct {
+	Leader bool
+	Term   uint64
+	// Lag counts the entries that the leader has applied and this node has not,
+	// as of its last lease request.
+	Applied, Lag uint64
+	Lease        time.Duration
+	Members      int
+}
+
+// Gauges returns this node's figures.
+func (s *Store) Gauges() Gauges {
+	applied := s.fsm.applied.Load()
+	return Gauges{
+		Leader: s.IsLeader(), Term: s.raft.CurrentTerm(), Applied: applied, Lag: max(applied, s.lease.leaderApplied.Load()) - applied,
+		Lease: s.leaseLeft(), Members: len(s.servers()),
+	}
+}

@@ -1,0 +1,244 @@
+package raftstore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/diameter-slf/slf/raftstore/internal/datadir"
+	"github.com/diameter-slf/slf/raftstore/internal/mesh"
+)
+
+// Store is one node of a cluster. It is safe for concurrent use.
+type Store struct {
+	config Config
+	log    *slog.Logger
+	self   Member
+	born   time.Time
+	// incarnation tells this run's leases from those of earlier runs.
+	incarnation string
+
+	dir       *datadir.Dir
+	fsm       *fsm
+	mesh      *mesh.Mesh
+	transport *transport
+	raft      *raft.Raft
+	rpcServer *http.Server
+	rpcClient *http.Transport
+
+	cluster    atomic.Pointer[string]
+	lease      lease
+	reign      atomic.Pointer[reign]
+	leader     leaderWatch
+	membership sync.Mutex // orders this leader's changes to the configuration
+	writeSlots chan struct{}
+	draining   atomic.Bool
+
+	life    context.Context
+	end     context.CancelCauseFunc
+	running sync.WaitGroup
+}
+
+var errClosed = errors.New("the node has stopped")
+
+// Open starts a node. It returns once the node's own snapshot is loaded; joining
+// and catching up go on until Ready returns nil.
+func Open(config Config, machine StateMachine) (_ *Store, err error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	s := newStore(config)
+	if s.dir, err = datadir.Open(config.Dir, config.Mode, raftLogger(s.log), s.fail); err != nil {
+		return nil, fmt.Errorf("data directory %s: %w", config.Dir, err)
+	}
+	if err := s.start(machine); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func newStore(config Config) *Store {
+	config.Lease = cmp.Or(config.Lease, DefaultLease)
+	s := &Store{
+		config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		born: time.Now(), incarnation: datadir.NewID(), writeSlots: make(chan struct{}, maxPendingWrites),
+	}
+	s.life, s.end = context.WithCancelCause(context.Background())
+	s.leader.change(s.life)
+	return s
+}
+
+func (s *Store) start(machine StateMachine) (err error) {
+	identity := s.dir.Identity
+	s.cluster.Store(new(identity.Cluster))
+	hasState, err := s.dir.HasState()
+	if err != nil {
+		return err
+	}
+	if !hasState && identity.Cluster != "" && len(s.config.Seeds) == 0 {
+		return fmt.Errorf("the node in %s was joining a cluster: say again which nodes to join, or empty the directory", s.config.Dir)
+	}
+	s.mesh, err = mesh.Listen(mesh.Config{
+		Node: identity.Node, Mode: s.config.Mode, Cluster: s.ClusterID,
+		Bind: s.config.Bind, Advertise: s.config.Advertise, TLS: s.config.TLS, Log: quieted(s.log),
+	})
+	if err != nil {
+		return fmt.Errorf("the Raft listener: %w", err)
+	}
+	s.self = Member{ID: identity.Node, Name: identity.Node, Address: s.mesh.Address(), API: s.config.API, ReadReplica: s.config.ReadReplica}
+	if s.config.Name != nil {
+		s.self.Name = s.config.Name(identity.Node)
+	}
+	if err := s.self.check(); err != nil {
+		return err
+	}
+	if s.fsm, err = newFSM(machine, s.dir, s.fail); err != nil {
+		return err
+	}
+	s.transport = s.newTransport()
+	if s.raft, err = raft.NewRaft(s.raftConfig(), s.fsm, s.dir.Logs, s.dir.Stable, s.dir.Snapshots, s.transport); err != nil {
+		return s.explainStart(err)
+	}
+	s.transport.raft.Store(s.raft)
+	s.serveRPC()
+	if hasState && identity.Cluster == "" { // it stopped half-way through founding
+		if err := s.setCluster(datadir.NewID()); err != nil {
+			return err
+		}
+	}
+	for _, loop := range []func(){s.followLeadership, s.renewLeases, s.compact, func() { s.findCluster(hasState) }} {
+		s.running.Go(loop)
+	}
+	return nil
+}
+
+func (s *Store) explainStart(err error) error {
+	if snapshots, _ := s.dir.Snapshots.List(); len(snapshots) > 0 && s.fsm.applied.Load() == 0 {
+		err = fmt.Errorf("%w: %s: %w", datadir.ErrSnapshot, snapshots[0].ID, cmp.Or(s.fsm.loadFailure, err))
+	}
+	return fmt.Errorf("data directory %s: %w", s.config.Dir, err)
+}
+
+// tick is the unit of Raft's timeouts and of lease renewal.
+func (s *Store) tick() time.Duration { return s.config.Lease / 10 }
+
+func (s *Store) raftConfig() *raft.Config {
+	c := raft.DefaultConfig()
+	c.LocalID, c.Logger = raft.ServerID(s.dir.Identity.Node), raftLogger(s.log)
+	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = s.tick(), s.tick(), s.tick()
+	c.BatchApplyCh, c.MaxAppendEntries = true, 256
+	c.ShutdownOnRemove = false
+	c.SnapshotThreshold = math.MaxUint64 // Raft counts entries; compact counts bytes
+	return c
+}
+
+// fail stops the node's reads and background work for good.
+func (s *Store) fail(cause error) {
+	s.lease.revoke()
+	s.end(cause)
+}
+
+// Done is closed when the node has failed or is closed.
+func (s *Store) Done() <-chan struct{} { return s.life.Done() }
+
+// Err says why Done is closed, and is nil until then.
+func (s *Store) Err() error { return context.Cause(s.life) }
+
+// Self describes this node.
+func (s *Store) Self() Member { return s.self }
+
+// ClusterID is "" until the node has founded or found its cluster.
+func (s *Store) ClusterID() string { return *s.cluster.Load() }
+
+func (s *Store) setCluster(id string) error {
+	if err := s.dir.SaveCluster(id); err != nil {
+		return err
+	}
+	s.cluster.Store(&id)
+	return nil
+}
+
+// IsLeader reports whether this node believes that it leads. It is a hint for
+// sharing out work, and no promise that no other node believes the same.
+func (s *Store) IsLeader() bool { return s.raft.State() == raft.Leader }
+
+// Drain turns the node unready and hands over leadership. Reads stay right, and
+// writes go on, until Close.
+func (s *Store) Drain(ctx context.Context) {
+	s.draining.Store(true)
+	if s.IsLeader() && len(voters(s.servers())) > 1 {
+		if err := s.Transfer(ctx, ""); err != nil {
+			s.log.Warn("could not hand over leadership", "error", err)
+		}
+	}
+}
+
+// Close gives up the node's lease, so that no write waits for it, and stops.
+func (s *Store) Close() error {
+	if s.raft != nil && s.Err() == nil {
+		s.releaseLease()
+	}
+	s.fail(errClosed)
+	var err error
+	if s.raft != nil {
+		err = s.raft.Shutdown().Error()
+		s.running.Wait()
+		err = errors.Join(err, s.rpcServer.Close())
+		s.rpcClient.CloseIdleConnections()
+	}
+	if s.transport != nil {
+		err = errors.Join(err, s.transport.Close())
+		s.transport.CloseStreams()
+	}
+	if s.fsm != nil {
+		s.fsm.close()
+	}
+	if s.mesh != nil {
+		err = errors.Join(err, s.mesh.Close())
+	}
+	return errors.Join(err, s.dir.Close())
+}
+
+// pause reports false if ctx ended first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// signal wakes all that wait for the next change. The zero value is ready.
+type signal struct {
+	mu   sync.Mutex
+	next chan struct{}
+}
+
+// wait must be called before looking at what may change.
+func (s *signal) wait() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.next == nil {
+		s.next = make(chan struct{})
+	}
+	return s.next
+}
+
+func (s *signal) notify() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.next != nil {
+		close(s.next)
+		s.next = nil
+	}
+}
