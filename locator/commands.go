@@ -1,0 +1,192 @@
+package locator
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+// A command is a version byte, an operation, and JSON; a batch has its own encoding.
+const commandVersion = 1
+
+type operation byte
+
+// These numbers are stored. Add to them, and change none.
+const (
+	opSet         operation = 1
+	opDelete      operation = 2
+	opBatch       operation = 3
+	opSetPool     operation = 4
+	opRenamePool  operation = 5
+	opDeletePool  operation = 6
+	opSetRoute    operation = 7
+	opDeleteRoute operation = 8
+)
+
+// entryCommand is opSet or opDelete.
+type entryCommand struct {
+	Key        string              `json:"key"`
+	Server     string              `json:"server,omitempty"`
+	User       string              `json:"user,omitempty"`
+	IfRevision *raftstore.Revision `json:"if_revision,omitempty"`
+}
+
+// Apply implements raftstore.StateMachine.
+func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, error) {
+	if len(command) < 2 || command[0] > commandVersion {
+		return nil, errors.New("the command is of a newer version than this release: use a newer slf")
+	}
+	s, payload := m.state.Load(), command[2:]
+	switch op := operation(command[1]); op {
+	case opSet:
+		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.set(c, revision) })
+	case opDelete:
+		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.delete(c, revision) })
+	case opBatch:
+		rows, options, err := decodeBatch(payload)
+		if err != nil {
+			return nil, err
+		}
+		return raftstore.EncodeResult(s.batch(rows, options, revision), nil)
+	case opSetPool:
+		return raftstore.ApplyJSON(payload, s.setPool)
+	case opRenamePool:
+		return raftstore.ApplyJSON(payload, s.renamePool)
+	case opDeletePool:
+		return raftstore.ApplyJSON(payload, s.deletePool)
+	case opSetRoute:
+		return raftstore.ApplyJSON(payload, s.setRoute)
+	case opDeleteRoute:
+		return raftstore.ApplyJSON(payload, s.deleteRoute)
+	default:
+		return nil, fmt.Errorf("operation %d is newer than this release: use a newer slf", op)
+	}
+}
+
+func encodeCommand[T any](op operation, arguments T) ([]byte, error) {
+	payload, err := json.Marshal(arguments)
+	return append([]byte{commandVersion, byte(op)}, payload...), err
+}
+
+func (s *state) set(c entryCommand, revision raftstore.Revision) (Entry, error) {
+	key := []byte(c.Key)
+	if err := raftstore.CheckRevision(keyText(key), raftstore.Revision(s.table.Get(key).Revision), c.IfRevision); err != nil {
+		return Entry{}, err
+	}
+	planned, err := s.plan(row{key: key, user: []byte(c.User), server: c.Server}, false)
+	if err == nil {
+		err = s.apply(planned, revision)
+	}
+	return s.catalog.Load().entry(key, s.table.Get(key)), err
+}
+
+func (s *state) delete(c entryCommand, revision raftstore.Revision) (Entry, error) {
+	key := []byte(c.Key)
+	old := s.table.Get(key)
+	if err := raftstore.CheckRevision(keyText(key), raftstore.Revision(old.Revision), c.IfRevision); err != nil {
+		return Entry{}, err
+	} else if old.Pool == 0 {
+		return Entry{}, raftstore.ErrNotFound.Errorf("%s has no entry", keyText(key))
+	}
+	deleted := s.catalog.Load().entry(key, old)
+	s.remove(key, old, revision)
+	return deleted, nil
+}
+
+// A result is remembered and sent between nodes, so only so many refusals say why.
+const maxExplained = 100
+
+func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) (result BatchResult) {
+	for i, r := range rows {
+		planned, err := s.plan(r, options.MoveUsers)
+		if err == nil && !options.DryRun {
+			err = s.apply(planned, revision)
+		}
+		switch {
+		case err != nil:
+			result.Refused = append(result.Refused, refusal(i, err, options.DryRun, len(result.Refused)))
+		case planned.changesNothing():
+			result.Unchanged++
+		case planned.old.Pool == 0:
+			result.Created++
+		default:
+			result.Updated++
+		}
+	}
+	return result
+}
+
+func refusal(index int, err error, dryRun bool, earlier int) Refusal {
+	r := Refusal{Index: index, Failure: *raftstore.Classify(err)}
+	if !dryRun && earlier >= maxExplained {
+		r.Message = "refused"
+	} else if split, ok := errors.AsType[splitError](err); ok {
+		if r.SplitUser = split.user; dryRun {
+			r.Identities = split.identities
+		}
+	}
+	return r
+}
+
+// A batch is a flag byte and then rows: the server's number, the key and the user,
+// in unsigned varints and sized strings. A server's first row spells it out after its number.
+const batchMovesUsers = 1
+
+func encodeBatch(rows []row, options BatchOptions) []byte {
+	const typicalRow = 48
+	command := append(make([]byte, 0, len(rows)*typicalRow+3), commandVersion, byte(opBatch), 0)
+	if options.MoveUsers {
+		command[2] = batchMovesUsers
+	}
+	numbers := map[string]int{}
+	for _, r := range rows {
+		number, seen := numbers[r.server]
+		if !seen {
+			number = len(numbers)
+			numbers[r.server] = number
+		}
+		if command = binary.AppendUvarint(command, uint64(number)); !seen {
+			command = appendSized(command, []byte(r.server))
+		}
+		command = appendSized(appendSized(command, r.key), r.user)
+	}
+	return command
+}
+
+func appendSized(dst, field []byte) []byte {
+	return append(binary.AppendUvarint(dst, uint64(len(field))), field...)
+}
+
+func decodeBatch(payload []byte) (rows []row, options BatchOptions, err error) {
+	errCutOff := errors.New("a batch is malformed")
+	if len(payload) == 0 {
+		return nil, options, errCutOff
+	}
+	options.MoveUsers, payload = payload[0]&batchMovesUsers != 0, payload[1:]
+	number := func(limit int) int {
+		value, size := binary.Uvarint(payload)
+		if size <= 0 || value > uint64(limit) {
+			err, payload = errCutOff, nil
+			return 0
+		}
+		payload = payload[size:]
+		return int(value)
+	}
+	sized := func() (field []byte) {
+		size := min(number(len(payload)-1), len(payload))
+		field, payload = payload[:size:size], payload[size:]
+		return field
+	}
+	var servers []string
+	for rows = make([]row, 0, min(MaxBatch, len(payload)/8)); len(payload) > 0; {
+		server := number(len(servers))
+		if server == len(servers) {
+			servers = append(servers, string(sized()))
+		}
+		rows = append(rows, row{server: servers[server], key: sized(), user: sized()})
+	}
+	return rows, options, err
+}

@@ -1,0 +1,188 @@
+package table
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// frozenShard is a shard at one moment. Its log is shared with the table.
+type frozenShard struct {
+	log            []byte
+	count, garbage int
+}
+
+func (s *shard) freeze() frozenShard {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return frozenShard{s.log, s.count, s.garbage}
+}
+
+func (f frozenShard) live() []byte {
+	if f.garbage == 0 {
+		return f.log
+	}
+	records := 0
+	for rest := f.log; len(rest) > 0; records++ {
+		_, _, size, _ := decodeRecord(rest)
+		rest = rest[size:]
+	}
+	replayed := indexLog(f.log, records)
+	return replayed.liveLog(len(f.log) - f.garbage)
+}
+
+// entries yields an identity that is valid until the next one.
+func (f frozenShard) entries(d *domains) iter.Seq2[[]byte, Value] {
+	return func(yield func([]byte, Value) bool) {
+		var identity []byte
+		for log := f.live(); len(log) > 0; {
+			key, value, size, _ := decodeRecord(log)
+			if identity, log = d.appendIdentity(identity[:0], key), log[size:]; !yield(identity, value) {
+				return
+			}
+		}
+	}
+}
+
+// Shard yields the entries of one shard as they are now. An identity is in the
+// same shard in every table that has had the same writes.
+func (t *Table) Shard(i int) iter.Seq2[[]byte, Value] {
+	frozen := t.shards[i].freeze()
+	return frozen.entries(t.domains.Load())
+}
+
+// Snapshot is a table at one moment.
+type Snapshot struct {
+	domains *domains
+	shards  [Shards]frozenShard
+}
+
+// Snapshot must not run beside a write.
+func (t *Table) Snapshot() *Snapshot {
+	s := &Snapshot{domains: t.domains.Load()}
+	for i := range t.shards {
+		s.shards[i] = t.shards[i].freeze()
+	}
+	return s
+}
+
+// All yields an identity that is valid until the next one.
+func (s *Snapshot) All() iter.Seq2[[]byte, Value] {
+	return func(yield func([]byte, Value) bool) {
+		for _, shard := range &s.shards {
+			for identity, value := range shard.entries(s.domains) {
+				if !yield(identity, value) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Save writes the domains, and then each shard's count, size and live records.
+func (s *Snapshot) Save(w io.Writer) error {
+	head := binary.AppendUvarint(nil, uint64(len(s.domains.names)))
+	for _, name := range s.domains.names {
+		head = append(binary.AppendUvarint(head, uint64(len(name))), name...)
+	}
+	for _, shard := range &s.shards {
+		log := shard.live()
+		head = binary.AppendUvarint(binary.AppendUvarint(head, uint64(shard.count)), uint64(len(log)))
+		if _, err := w.Write(head); err != nil {
+			return err
+		}
+		if _, err := w.Write(log); err != nil {
+			return err
+		}
+		head = head[:0]
+	}
+	return nil
+}
+
+// Loaded describes an entry to the caller of Load.
+type Loaded struct {
+	Value
+	IsUser bool
+	// Rule is a rule's text, without RuleScheme.
+	Rule string
+}
+
+// Load reads what Save wrote, and shows each entry to visit.
+func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
+	count, err := readSize(r, maxDomains)
+	if err != nil {
+		return nil, err
+	}
+	names := make([]string, count)
+	for i := range names {
+		name, err := readSized(r, KeyScratch)
+		if err != nil {
+			return nil, err
+		}
+		names[i] = string(name)
+	}
+	t := New()
+	t.domains.Store(newDomains(names))
+	for i := range t.shards {
+		if err := t.loadShard(r, i, visit); err != nil {
+			return nil, fmt.Errorf("shard %d of the table: %w", i, err)
+		}
+	}
+	return t, nil
+}
+
+func (t *Table) loadShard(r *bufio.Reader, i int, visit func(Loaded) error) error {
+	s, d := &t.shards[i], t.domains.Load()
+	count, err := readSize(r, offsetMask)
+	if err != nil {
+		return err
+	}
+	if s.log, err = readSized(r, offsetMask); err != nil {
+		return err
+	}
+	if count > 0 {
+		s.slots = slotsFor(min(count, len(s.log)))
+	}
+	for offset := 0; offset < len(s.log); s.count++ {
+		key, value, size, ok := decodeRecord(s.log[offset:])
+		hash := xxhash.Sum64(key)
+		slot, twin := s.find(key, hash)
+		if !ok || value.Pool == 0 || twin != nil || shardOf(hash) != i || s.count == count || d.checkKey(key) != nil {
+			return errors.New("a record is malformed")
+		}
+		s.point(slot, hash, offset)
+		offset += size
+		loaded := Loaded{Value: value, IsUser: key[0]&schemeMask == userTag}
+		if key[0]&schemeMask == ruleTag {
+			loaded.Rule = string(d.appendIdentity(nil, key)[len(RuleScheme):])
+		}
+		if err := visit(loaded); err != nil {
+			return err
+		}
+	}
+	t.count.Add(int64(s.count))
+	return nil
+}
+
+func readSize(r *bufio.Reader, limit uint64) (int, error) {
+	size, err := binary.ReadUvarint(r)
+	if err == nil && size > limit {
+		err = fmt.Errorf("a size of %d is above the limit of %d", size, limit)
+	}
+	return int(size), err
+}
+
+func readSized(r *bufio.Reader, limit uint64) ([]byte, error) {
+	size, err := readSize(r, limit)
+	if err != nil {
+		return nil, err
+	}
+	b := make([]byte, size)
+	_, err = io.ReadFull(r, b)
+	return b, err
+}

@@ -1,0 +1,76 @@
+package locator
+
+import (
+	"bytes"
+	"strings"
+
+	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/rules"
+	"github.com/diameter-slf/slf/locator/internal/table"
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+// Canonical returns the form under which an identity or a rule is stored.
+func Canonical(text string) (string, error) {
+	key, err := parseKey(text)
+	return keyText([]byte(key)), err
+}
+
+// parseKey returns the table's key for an identity or a rule.
+func parseKey(text string) (string, error) {
+	if err := identity.CheckUndamaged(text); err != nil {
+		return "", invalid(err)
+	}
+	if rule, err := rules.Parse(text); err != nil {
+		return "", invalid(err)
+	} else if rule != nil {
+		return table.RuleScheme + rule.Text, nil
+	}
+	canonical, err := identity.Canonical(text)
+	return canonical, invalid(err)
+}
+
+func keyText(key []byte) string { return string(bytes.TrimPrefix(key, []byte(table.RuleScheme))) }
+
+func isUserKey(key []byte) bool { return bytes.HasPrefix(key, []byte(identity.User)) }
+func isRuleKey(key []byte) bool { return bytes.HasPrefix(key, []byte(table.RuleScheme)) }
+
+func userKey(name []byte) []byte { return append([]byte(identity.User), name...) }
+
+// Normalize checks a mapping's identity and user, and makes the identity canonical.
+func (m Mapping) Normalize() (Mapping, error) {
+	key, err := m.key()
+	m.Identity = strings.TrimPrefix(key, table.RuleScheme)
+	return m, err
+}
+
+func (m Mapping) key() (string, error) {
+	key, err := parseKey(m.Identity)
+	switch name, isUser := strings.CutPrefix(key, identity.User); {
+	case err != nil || m.User == "":
+		return key, err
+	case strings.HasPrefix(key, table.RuleScheme):
+		return "", raftstore.ErrInvalid.Errorf("the rule %s cannot belong to a user", keyText([]byte(key)))
+	case isUser && name != m.User:
+		return "", raftstore.ErrInvalid.Errorf("%s is a user itself, and cannot belong to %.100q", key, m.User)
+	default:
+		return key, invalid(identity.CheckUserName(m.User))
+	}
+}
+
+func invalid(err error) error {
+	if err == nil {
+		return nil
+	}
+	return raftstore.ErrInvalid.Errorf("%v", err)
+}
+
+// A user's entry holds its identities, one to a line. An identity's holds its user's name.
+const identitySeparator = "\n"
+
+func splitIdentities(extra []byte) []string {
+	if len(extra) == 0 {
+		return nil
+	}
+	return strings.Split(string(extra), identitySeparator)
+}

@@ -1,0 +1,126 @@
+package locator
+
+import (
+	"sync/atomic"
+
+	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/table"
+)
+
+// Scratch is enough capacity for a look-up not to allocate.
+const Scratch = 3*identity.MaxInput + 2*identity.MaxLen + table.KeyScratch
+
+// Machine is one node's copy of the table. Its look-ups are safe beside writes,
+// and say nothing of freshness: ask the raftstore first.
+type Machine struct{ state atomic.Pointer[state] }
+
+// NewMachine returns an empty table.
+func NewMachine() *Machine {
+	m, s := &Machine{}, &state{table: table.New()}
+	s.catalog.Store(newCatalog())
+	m.state.Store(s)
+	return m
+}
+
+// Locate returns the pool of an identity, or nil, by the order: exact entry,
+// narrowest number prefix or range, wildcard, domain, default. It fails if the
+// subject is no identity. It works in scratch. The caller must not change the pool.
+func (m *Machine) Locate(subject identity.Subject, scratch []byte) (*Pool, error) {
+	first, second, err := subject.Forms(scratch)
+	if err != nil {
+		return nil, err
+	}
+	if scratch = first[len(first):]; second != nil {
+		scratch = second[len(second):]
+	}
+	for s := m.state.Load(); ; {
+		id := s.table.Pool(first, scratch)
+		if id == 0 && second != nil {
+			id = s.table.Pool(second, scratch)
+		}
+		if id == 0 {
+			rule := s.rules.Find(first, second, scratch)
+			if rule == nil {
+				return nil, nil
+			}
+			id = rule.Pool
+		}
+		if p := s.catalog.Load().pool(poolID(id)); p != nil {
+			return &p.Pool, nil
+		}
+		// The entry has just moved, and its pool has gone.
+	}
+}
+
+// UserPool returns the pool of the entry user:NAME, or nil. No rule applies.
+func (m *Machine) UserPool(name, scratch []byte) *Pool {
+	key, err := identity.AppendUser(scratch[:0], name)
+	if s := m.state.Load(); err == nil {
+		if p := s.catalog.Load().pool(poolID(s.table.Pool(key, key[len(key):]))); p != nil {
+			return &p.Pool
+		}
+	}
+	return nil
+}
+
+// AnyPool picks one of the pools that have entries by a hash, the same on every
+// node. It returns nil if there is none.
+func (m *Machine) AnyPool(hash uint32) *Pool {
+	var best *storedPool
+	var bestScore uint32
+	for _, p := range m.state.Load().catalog.Load().byID {
+		if p == nil || p.counts.entries.Load() == 0 {
+			continue
+		}
+		// Rendezvous hashing: a new pool takes only its own share.
+		const golden = 0x9e3779b97f4a7c15
+		mixed := (uint64(hash)<<32 | uint64(p.ID)) * golden
+		if score := uint32((mixed ^ mixed>>29) * golden >> 32); best == nil || score > bestScore {
+			best, bestScore = p, score
+		}
+	}
+	if best == nil {
+		return nil
+	}
+	return &best.Pool
+}
+
+// Route returns what to do with a request, and the route's pool if it has one.
+// realm is in lower case. A route for the realm comes first, then Locate if the
+// realm is the node's own, then the default route. With none the action is empty.
+func (m *Machine) Route(realm []byte, application uint32, own bool) (Action, *Pool) {
+	c := m.state.Load().catalog.Load()
+	var route storedRoute
+	if len(c.routes) > 0 {
+		if route = c.routes[routeKey{string(realm), application}]; route.Action == "" {
+			route = c.routes[routeKey{string(realm), 0}]
+		}
+	}
+	if route.Action == "" && own {
+		return Locate, nil
+	}
+	if route.Action == "" {
+		if route = c.routes[routeKey{AnyRealm, application}]; route.Action == "" {
+			route = c.routes[routeKey{AnyRealm, 0}]
+		}
+	}
+	if p := c.pool(route.Pool); p != nil {
+		return route.Action, &p.Pool
+	}
+	return route.Action, nil
+}
+
+// Size counts what the table holds.
+func (m *Machine) Size() Size {
+	s := m.state.Load()
+	return Size{Entries: s.table.Len(), Rules: s.rules.Len(), Pools: len(s.catalog.Load().byName)}
+}
+
+// Pools lists the pools by name.
+func (m *Machine) Pools() []PoolStatus {
+	list := []PoolStatus{}
+	for _, p := range m.state.Load().catalog.Load().sortedPools() {
+		list = append(list, p.status())
+	}
+	return list
+}

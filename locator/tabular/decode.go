@@ -1,0 +1,119 @@
+package tabular
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
+)
+
+// sampleSize is how much of a file is looked at to tell its form.
+const sampleSize = 64 << 10
+
+const byteOrderMark = "\ufeff"
+
+// decode turns a file, gzipped or not, into UTF-8 with \n in its line ends.
+func decode(r io.Reader, encodingName string) (*bufio.Reader, error) {
+	text, sample, err := peek(r)
+	if err == nil && bytes.HasPrefix(sample, []byte("\x1f\x8b")) {
+		var unzipped io.Reader
+		if unzipped, err = gzip.NewReader(text); err == nil {
+			text, sample, err = peek(unzipped)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if bytes.HasPrefix(sample, []byte("PK\x03\x04")) || bytes.HasPrefix(sample, []byte("\xd0\xcf\x11\xe0")) {
+		return nil, errors.New("this is a spreadsheet or an archive; save it as CSV")
+	}
+	charset, err := charsetOf(sample, encodingName)
+	if err == nil && charset != nil {
+		text, sample, err = peek(transform.NewReader(text, charset.NewDecoder()))
+	}
+	if err != nil {
+		return nil, err
+	}
+	for bytes.HasPrefix(sample, []byte(byteOrderMark)) {
+		sample = sample[len(byteOrderMark):]
+		_, _ = text.Discard(len(byteOrderMark)) // it is buffered
+	}
+	if bytes.IndexByte(sample, '\n') < 0 && bytes.IndexByte(sample, '\r') >= 0 {
+		return bufio.NewReaderSize(returnsAsNewlines{text}, sampleSize), nil
+	}
+	return text, nil
+}
+
+func peek(r io.Reader) (*bufio.Reader, []byte, error) {
+	buffered := bufio.NewReaderSize(r, sampleSize)
+	sample, err := buffered.Peek(sampleSize)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return buffered, sample, err
+}
+
+// charsetOf returns nil for UTF-8. What the file says of itself beats the name.
+func charsetOf(sample []byte, name string) (encoding.Encoding, error) {
+	starts := func(prefix string) bool { return bytes.HasPrefix(sample, []byte(prefix)) }
+	switch {
+	case starts(byteOrderMark):
+		return nil, nil
+	case starts("\xff\xfe\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), nil
+	case starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM), nil
+	case starts("\xff\xfe"), len(sample) > 1 && sample[0] != 0 && sample[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), nil
+	case starts("\xfe\xff"), len(sample) > 1 && sample[0] == 0 && sample[1] != 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), nil
+	case name == "":
+		return nil, nil
+	}
+	if charset, err := htmlindex.Get(name); err == nil {
+		return charset, nil
+	}
+	if charset, err := ianaindex.IANA.Encoding(name); err == nil && charset != nil {
+		return charset, nil
+	}
+	return nil, fmt.Errorf("the encoding %q is not known; try windows-1252, iso-8859-2, windows-1251 or shift_jis", name)
+}
+
+type returnsAsNewlines struct{ io.Reader }
+
+func (r returnsAsNewlines) Read(b []byte) (int, error) {
+	n, err := r.Reader.Read(b)
+	for i, c := range b[:n] {
+		if c == '\r' {
+			b[i] = '\n'
+		}
+	}
+	return n, err
+}
+
+// rowLimit fails a read that goes too far past the last whole row, as after a
+// quote that is never closed.
+type rowLimit struct {
+	io.Reader
+	sinceRow int
+}
+
+var errLongRow = fmt.Errorf("a row is longer than %d bytes; is a quote left open?", MaxRow)
+
+func (l *rowLimit) Read(b []byte) (int, error) {
+	if l.sinceRow > MaxRow+sampleSize {
+		return 0, errLongRow
+	}
+	n, err := l.Reader.Read(b)
+	l.sinceRow += n
+	return n, err
+}
