@@ -69,6 +69,13 @@ func (n *Node) Deliver(ctx context.Context, d Delivery) (Hop, error) {
 	return Hop{}, ErrUnreachable
 }
 
+// Ask is Conn.Exchange within the node's limit on the time for an answer.
+func (n *Node) Ask(ctx context.Context, conn *Conn, request wire.Message) (wire.Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, n.limits.Answer)
+	defer cancel()
+	return conn.Exchange(ctx, request)
+}
+
 func (n *Node) try(ctx context.Context, hop Hop, prepare func(*Conn) wire.Message, unanswered *bool) Hop {
 	ctx, cancel := context.WithTimeout(ctx, n.limits.Answer)
 	defer cancel()

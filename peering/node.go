@@ -98,10 +98,13 @@ func (n *Node) NewSessionID() string {
 	return fmt.Sprintf("%s;%d;%d", n.config.OriginHost, id>>32, uint32(id))
 }
 
+// NewEndToEnd returns an End-to-End Identifier for a request that this node originates.
+func (n *Node) NewEndToEnd() uint32 { return n.endToEnd.Add(1) }
+
 // NewRequest returns a proxiable request with a fresh End-to-End Identifier.
 // It holds the Session-Id, this node's origin, and then the AVPs.
 func (n *Node) NewRequest(app wire.Application, command wire.Command, sessionID string, avps ...wire.AVP) wire.Message {
-	header := wire.Header{Flags: wire.FlagRequest, Command: command, Application: app, EndToEnd: n.endToEnd.Add(1)}
+	header := wire.Header{Flags: wire.FlagRequest, Command: command, Application: app, EndToEnd: n.NewEndToEnd()}
 	if app != wire.AppBase {
 		header.Flags |= wire.FlagProxiable
 	}

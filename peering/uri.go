@@ -53,6 +53,15 @@ func ParseURI(text string) (URI, error) {
 	return uri, nil
 }
 
+// CanonicalURI checks a DiameterURI, and spells out its port and transport.
+func CanonicalURI(text string) (string, error) {
+	uri, err := ParseURI(text)
+	if err != nil {
+		return "", err
+	}
+	return uri.String(), nil
+}
+
 // ParsePeer is ParseURI, but also reads host, host:port, and the tcp://, tls://
 // and sctp:// forms of a listener.
 func ParsePeer(text string) (URI, error) {

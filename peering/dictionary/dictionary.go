@@ -7,6 +7,7 @@ import (
 	_ "embed" // the dictionaries
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -56,6 +57,22 @@ func load() (*dict.Parser, error) {
 	}
 	p.Strict = false
 	return p, errors.Join(p.Load(bytes.NewReader(baseXML)), p.Load(strings.NewReader(common)), p.Load(strings.NewReader(SIP)))
+}
+
+// Enumerated returns an AVP of application 6 by its value's name, such as
+// RE_REGISTRATION or re-registration.
+func Enumerated(code wire.Code, name string) (wire.AVP, error) {
+	definition, err := Parser().FindAVPByCode(uint32(wire.AppSIP), code.Number(), uint32(code.Vendor()))
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, item := range definition.Data.Enum {
+		if names = append(names, item.Name); strings.EqualFold(item.Name, strings.ReplaceAll(name, "-", "_")) {
+			return wire.Uint32(code, uint32(item.Code)), nil
+		}
+	}
+	return nil, fmt.Errorf("%q is no %s; use one of %s", name, definition.Name, strings.Join(names, ", "))
 }
 
 // CommandName returns a name such as "LIR" or "LIA", or "" if it is not known.
