@@ -1,0 +1,56 @@
+package server
+
+import (
+	"io"
+
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+func sayOK(x *exchange) error {
+	x.writer.Header().Set("Content-Type", "text/plain")
+	_, err := io.WriteString(x, "ok\n")
+	return err
+}
+
+var healthRoute = route{pattern: "GET /healthz", access: anyone, serve: sayOK}
+
+func clusterRoutes(node Node) []route {
+	store := node.Store
+	return []route{
+		{pattern: "GET /readyz", access: anyone, serve: func(x *exchange) error {
+			if err := store.Ready(); err != nil {
+				return err
+			}
+			return sayOK(x)
+		}},
+		{pattern: "GET /metrics", access: reader, serve: func(x *exchange) error {
+			node.Metrics.ServeHTTP(x.writer, x.Request)
+			return nil
+		}},
+		{pattern: "GET /v1/node", access: reader, serve: replying(func(*exchange) (raftstore.NodeInfo, error) { return store.Describe(), nil })},
+		{pattern: "GET /v1/peers", access: reader, serve: replying(func(*exchange) ([]api.Peer, error) { return node.Peers(), nil })},
+		{pattern: "GET /v1/cluster", access: reader, serve: replying(func(x *exchange) (raftstore.Status, error) {
+			return store.Status(x.Context()), nil
+		})},
+		{pattern: "POST /v1/cluster/nodes", access: admin, serve: taking(func(x *exchange, joiner raftstore.NodeInfo) (raftstore.Member, error) {
+			return joiner.Member, store.Admit(x.Context(), joiner)
+		})},
+		{pattern: "DELETE /v1/cluster/nodes/{node}", access: admin, serve: replying(func(x *exchange) (api.Done, error) {
+			return api.Done{}, store.Remove(x.Context(), x.PathValue("node"))
+		})},
+		{pattern: "POST /v1/cluster/transfer", access: admin, serve: taking(func(x *exchange, to api.Transfer) (api.Done, error) {
+			return api.Done{}, store.Transfer(x.Context(), to.Node)
+		})},
+		{pattern: "POST /v1/cluster/verify", access: admin, serve: replying(func(x *exchange) (raftstore.Verification, error) {
+			return store.Verify(x.Context())
+		})},
+		{pattern: "GET /v1/backup", access: admin, serve: func(x *exchange) error {
+			x.writer.Header().Set("Content-Type", "application/octet-stream")
+			return store.Backup(x)
+		}},
+		{pattern: "POST /v1/restore", access: admin, serve: replying(func(x *exchange) (raftstore.BackupInfo, error) {
+			return store.Restore(x.Context(), x)
+		})},
+	}
+}

@@ -1,0 +1,151 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+// route is one method and path of the API.
+type route struct {
+	pattern string
+	access  access
+	// parameters are the query parameters that it takes. Any other is an error.
+	parameters []string
+	serve      func(*exchange) error
+}
+
+// exchange is one request and its reply.
+type exchange struct {
+	*http.Request
+	writer  http.ResponseWriter
+	control *http.ResponseController
+	server  *Server
+	caller  string
+	query   url.Values
+	started bool // the reply has begun
+	// outcome is for the audit log.
+	outcome []byte
+}
+
+var statusOf = map[raftstore.Class]int{
+	raftstore.ErrInvalid:     http.StatusBadRequest,
+	api.ErrUnauthorized:      http.StatusUnauthorized,
+	api.ErrForbidden:         http.StatusForbidden,
+	raftstore.ErrNotFound:    http.StatusNotFound,
+	raftstore.ErrConflict:    http.StatusConflict,
+	raftstore.ErrRefused:     http.StatusConflict,
+	raftstore.ErrRevision:    http.StatusPreconditionFailed,
+	raftstore.ErrUnavailable: http.StatusServiceUnavailable,
+	raftstore.ErrDiskFull:    http.StatusInsufficientStorage,
+}
+
+func (s *Server) handler(rt route) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		r = r.WithContext(raftstore.WithRetryKey(r.Context(), r.Header.Get("Idempotency-Key")))
+		x := &exchange{Request: r, writer: w, control: http.NewResponseController(w), server: s}
+		var err error
+		if x.caller, err = s.authorize(r, rt.access); err == nil {
+			if err = x.checkParameters(rt); err == nil {
+				err = rt.serve(x)
+			}
+			if rt.access == admin {
+				x.audit(err)
+			}
+		}
+		if err == nil {
+			return
+		} else if x.started { // the client must not take what it has for the whole
+			panic(http.ErrAbortHandler)
+		}
+		failure := raftstore.Classify(err)
+		if failure.Class == api.ErrUnauthorized {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(statusOf[failure.Class])
+		_ = json.NewEncoder(x).Encode(api.ErrorReply{Error: failure}) // the client has gone
+	}
+}
+
+func (x *exchange) audit(err error) {
+	const maxOutcome = 2048
+	if x.flag("dry_run") {
+		return
+	}
+	outcome := slog.String("result", string(x.outcome[:min(len(x.outcome), maxOutcome)]))
+	if err != nil {
+		outcome = slog.String("error", err.Error())
+	}
+	x.server.config.Audit.LogAttrs(context.Background(), slog.LevelInfo, "audit", slog.String("who", x.caller),
+		slog.String("from", x.RemoteAddr), slog.String("method", x.Method), slog.String("path", x.URL.Path), outcome)
+}
+
+// Write sends part of the reply to a client that keeps reading.
+func (x *exchange) Write(b []byte) (int, error) {
+	x.started = true
+	_ = x.control.SetWriteDeadline(time.Now().Add(clientPatience)) // a closed connection fails the Write
+	defer func() { _ = x.control.SetWriteDeadline(time.Time{}) }()
+	return x.writer.Write(b)
+}
+
+// Read takes part of the body from a client that keeps sending.
+func (x *exchange) Read(b []byte) (int, error) {
+	_ = x.control.SetReadDeadline(time.Now().Add(clientPatience)) // a closed connection fails the Read
+	defer func() { _ = x.control.SetReadDeadline(time.Time{}) }()
+	return x.Body.Read(b)
+}
+
+func (x *exchange) body() ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(x, maxBody+1))
+	if err == nil && len(body) > maxBody {
+		err = fmt.Errorf("it is longer than %d bytes", maxBody)
+	}
+	if err != nil {
+		return nil, raftstore.ErrInvalid.Errorf("the request's body: %v", err)
+	}
+	return body, nil
+}
+
+// replying serves a function's result as JSON.
+func replying[Reply any](f func(*exchange) (Reply, error)) func(*exchange) error {
+	return func(x *exchange) error {
+		reply, err := f(x)
+		if err != nil {
+			return err
+		}
+		if x.outcome, err = json.Marshal(reply); err != nil {
+			return err
+		}
+		x.writer.Header().Set("Content-Type", "application/json")
+		_, _ = x.Write(append(x.outcome, '\n')) // the work is done, whether or not the client hears of it
+		return nil
+	}
+}
+
+// taking is replying for a function that takes a JSON body.
+func taking[Body, Reply any](f func(*exchange, Body) (Reply, error)) func(*exchange) error {
+	return replying(func(x *exchange) (reply Reply, err error) {
+		text, err := x.body()
+		if err != nil {
+			return reply, err
+		}
+		var body Body
+		if len(text) > 0 {
+			if err := decodeStrictly(text, &body); err != nil {
+				return reply, raftstore.ErrInvalid.Errorf("the request's body: %v", err)
+			}
+		}
+		return f(x, body)
+	})
+}

@@ -1,0 +1,88 @@
+package cli
+
+import (
+	"context"
+	"log/slog"
+	"os"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/api/server"
+	"github.com/diameter-slf/slf/peering/certs"
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+const defaultAPI = "127.0.0.1:8868"
+
+// session is one run of a command that talks to a node's API.
+type session struct {
+	*output
+	ctx    context.Context
+	client *api.Client
+	config api.Config
+	args   []string
+}
+
+// admin makes cmd connect to a node's API and call run.
+func admin(cmd *cobra.Command, run func(session) error) *cobra.Command {
+	var config api.Config
+	var tokenFile, authority string
+	out := newOutput(cmd)
+	settings(cmd.Flags(), func(f *pflag.FlagSet) {
+		f.StringSliceVar(&config.Addresses, "api", []string{defaultAPI}, "API `address` of any node; several are tried in turn")
+		f.StringVar(&tokenFile, "token-file", "", "`file` with the API token (or set SLF_TOKEN)")
+		f.StringVar(&authority, "tls-ca", "", "PEM `file` of the cluster's certificate authority; implies https")
+		f.BoolVar(&config.Insecure, "insecure", false, "allow sending the token without TLS")
+		f.DurationVar(&config.Patience, "wait", api.DefaultPatience, "how long to retry while the cluster is unavailable")
+	})
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		tokens, err := server.ReadTokens(tokenFile)
+		if err != nil {
+			return err
+		}
+		if config.Token = os.Getenv("SLF_TOKEN"); len(tokens) > 0 {
+			config.Token = tokens[0].Secret
+		}
+		if authority != "" {
+			trust, err := certs.Watch(certs.Files{Authority: authority}, slog.Default())
+			if err != nil {
+				return err
+			}
+			config.TLS = trust()
+		}
+		if config.Patience == 0 {
+			config.Patience = -1
+		}
+		client, err := api.NewClient(config)
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		return run(session{out, cmd.Context(), client, config, args})
+	}
+	return cmd
+}
+
+// showing makes cmd call the API and show the result.
+func showing[T any](cmd *cobra.Command, call func(session) (T, error), asText func(*output, T)) *cobra.Command {
+	return admin(cmd, func(s session) error {
+		result, err := call(s)
+		if err != nil {
+			return err
+		}
+		return show(s.output, result, func(result T) { asText(s.output, result) })
+	})
+}
+
+// revisionFlag declares --if-revision, and returns its value or nil.
+func revisionFlag(cmd *cobra.Command) func() *raftstore.Revision {
+	revision := cmd.Flags().Uint64("if-revision", 0, "only if the entry is at this `revision`; 0 means that it must not exist")
+	return func() *raftstore.Revision {
+		if !cmd.Flags().Changed("if-revision") {
+			return nil
+		}
+		return new(raftstore.Revision(*revision))
+	}
+}

@@ -1,0 +1,144 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/cmd/slf/internal/node"
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+func clusterCommand() *cobra.Command {
+	return group("cluster", "Inspect and change a cluster of locators or servers",
+		showing(&cobra.Command{Use: "status", Short: "Show each node's role, lag, lease and version", Args: cobra.NoArgs},
+			func(s session) (raftstore.Status, error) { return s.client.Status(s.ctx) }, showStatus),
+		showing(&cobra.Command{Use: "remove NODE", Short: "Remove a node, given by id, name or address", Args: arguments(1, 1)},
+			func(s session) (api.Transfer, error) {
+				return api.Transfer{Node: s.args[0]}, s.client.RemoveNode(s.ctx, s.args[0])
+			},
+			func(out *output, removed api.Transfer) { out.linef("removed %s", removed.Node) }),
+		showing(&cobra.Command{Use: "transfer [NODE]", Short: "Hand leadership to another voter", Args: arguments(0, 1)},
+			func(s session) (raftstore.Status, error) {
+				if err := s.client.TransferLeadership(s.ctx, strings.Join(s.args, "")); err != nil {
+					return raftstore.Status{}, err
+				}
+				return s.client.Status(s.ctx)
+			}, showStatus),
+		admin(&cobra.Command{Use: "verify", Short: "Compare the digests of all nodes' data at one log index", Args: cobra.NoArgs}, verify),
+		recoverCommand())
+}
+
+func showStatus(out *output, status raftstore.Status) {
+	out.linef("%s cluster %s", status.Mode, cmp.Or(status.Cluster, "(none yet)"))
+	out.row("NAME", "ID", "ROLE", "STATE", "APPLIED", "LAG", "LEASE", "VERSION", "RAFT", "API")
+	for _, n := range status.Nodes {
+		state, lease := "not ready", (time.Duration(n.LeaseMillis) * time.Millisecond).Round(100*time.Millisecond).String()
+		if n.Ready {
+			state = "ready"
+		}
+		if n.Error == "" {
+			out.row(n.Name, n.ID, string(n.Role), state, number(n.Applied), number(n.Lag), lease, n.Version, n.Address, orDash(n.API))
+		} else {
+			out.row(n.Name, n.ID, string(n.Role), "unreachable", "-", "-", "-", "-", n.Address, orDash(n.API))
+			out.notef("%s: %s", n.Name, n.Error)
+		}
+	}
+	if status.Leader == "" {
+		out.notef("this node knows of no leader")
+	}
+}
+
+func verify(s session) error {
+	result, err := s.client.Verify(s.ctx)
+	if err != nil {
+		return err
+	}
+	err = show(s.output, result, func(v raftstore.Verification) {
+		s.row("NAME", "ID", "DIGEST AT INDEX "+number(v.Index))
+		for _, n := range v.Nodes {
+			s.row(n.Name, n.ID, cmp.Or(n.Digest, "none: "+n.Error))
+		}
+		if v.Agree {
+			s.linef("all %d nodes agree", len(v.Nodes))
+		}
+	})
+	if !result.Agree {
+		return errors.Join(err, errors.New("not every node gave the same digest"))
+	}
+	return err
+}
+
+func recoverCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "recover --data-dir DIR", Short: "Make a stopped node a cluster of one, after quorum is lost for good", Args: cobra.NoArgs,
+		Long: `Make a stopped node the only member of a new cluster, with every write that its
+log holds. Stop all other survivors first; they join again with empty data
+directories. Use the survivor that --dry-run shows to be furthest ahead.`,
+	}
+	out := newOutput(cmd)
+	dir := cmd.Flags().String("data-dir", "", "the node's data `directory`")
+	dryRun := cmd.Flags().Bool("dry-run", false, "only show how far the node's log reaches")
+	_ = cmd.MarkFlagRequired("data-dir") // the flag is there
+	cmd.RunE = func(*cobra.Command, []string) error {
+		result, err := node.Recover(*dir, *dryRun)
+		if err != nil {
+			return err
+		}
+		return show(out, result, func(r raftstore.Recovery) {
+			if out.linef("node %s holds the log up to term %d, index %d", r.Node, r.Term, r.Index); !*dryRun {
+				out.linef("it is now the only member of cluster %s; start it without --join", r.Cluster)
+			}
+		})
+	}
+	return cmd
+}
+
+func backupCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "backup FILE", Short: "Save a running cluster's data; - writes to standard output", Args: arguments(1, 1)}
+	return admin(cmd, func(s session) error {
+		var info raftstore.BackupInfo
+		err := writeFile(cmd, s.args[0], func(w io.Writer) error { return s.client.Backup(s.ctx, w) }, func(r io.Reader) (err error) {
+			info, err = raftstore.InspectBackup(r)
+			return err
+		})
+		if err != nil || s.args[0] == standardStream {
+			return err
+		}
+		return show(s.output, info, func(info raftstore.BackupInfo) { s.linef("saved %s to %s", describeBackup(info), s.args[0]) })
+	})
+}
+
+func describeBackup(info raftstore.BackupInfo) string {
+	return "a " + info.Mode + "'s data of " + info.Taken.Format(time.RFC3339) + " (revision " + number(info.Revision) + ")"
+}
+
+func restoreCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "restore FILE", Short: "Replace a running cluster's data with a backup's", Args: arguments(1, 1),
+		Long: "Replace all the data of a running cluster, old or new, with a backup's. The\nwhole backup is checked before anything changes. - reads standard input.",
+	}
+	dryRun := cmd.Flags().Bool("dry-run", false, "only check the file's checksums; no node is needed")
+	return showing(cmd, func(s session) (raftstore.BackupInfo, error) {
+		file, err := openInput(cmd, s.args[0])
+		if err != nil {
+			return raftstore.BackupInfo{}, err
+		}
+		defer func() { _ = file.Close() }() // it was only read
+		if *dryRun {
+			return raftstore.InspectBackup(file)
+		}
+		return s.client.Restore(s.ctx, file)
+	}, func(out *output, info raftstore.BackupInfo) {
+		if *dryRun {
+			out.linef("the file is intact, and holds %s", describeBackup(info))
+		} else {
+			out.linef("restored %s", describeBackup(info))
+		}
+	})
+}

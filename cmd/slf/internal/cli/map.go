@@ -1,0 +1,100 @@
+package cli
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/locator/mapfile"
+	"github.com/diameter-slf/slf/locator/tabular"
+)
+
+func mapCommand() *cobra.Command {
+	return group("map", "Map identities and rules to servers", mapSetCommand(), mapGetCommand(), mapDeleteCommand(), mapListCommand(),
+		importCommand(&cobra.Command{
+			Short: "Add or change the mappings in a file",
+			Long: `Add or change the mappings in a CSV, TSV or JSON Lines file with the columns
+aor, server and, optionally, user. It may be gzipped; - reads standard input.
+
+The whole file is checked first. Nothing is written if a row is bad, unless
+--skip-invalid is given. An import that was interrupted is safe to run again.`,
+		}, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
+			return mapfile.Import(s.ctx, s.client, file, options)
+		}),
+		exportCommand("Write the whole table to a file", func(s session, w io.Writer, format tabular.Format) error {
+			return s.client.ExportMappings(s.ctx, w, format)
+		}))
+}
+
+func mapSetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "set IDENTITY SERVER", Short: "Map an identity or a rule to a pool or a DiameterURI", Args: arguments(2, 2),
+		Example: `  slf map set sip:alice@example.com aaa://hss1.example.com --user alice
+  slf map set user:alice east                        move a user with all its identities
+  slf map set 'tel:+1555*' east                      a prefix (also imsi:00101*)
+  slf map set tel:+15550100..+15550199 west          a range
+  slf map set 'sip:chat!.*!@example.com' west        a wildcard
+  slf map set '*@example.org' west                   a domain
+  slf map set default east`,
+	}
+	user := cmd.Flags().String("user", "", "the User-Name that owns the identity; all of a user's identities are on one pool")
+	ifRevision := revisionFlag(cmd)
+	return showing(cmd, func(s session) (locator.Entry, error) {
+		return s.client.SetMapping(s.ctx, locator.Mapping{Identity: s.args[0], Server: s.args[1], User: *user}, ifRevision())
+	}, func(out *output, e locator.Entry) {
+		out.linef("%s -> %s (revision %d)", e.Identity, e.Server, e.Revision)
+	})
+}
+
+func mapGetCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "get IDENTITY", Short: "Show where an identity's requests go, and which entry matched", Args: arguments(1, 1)}
+	return showing(cmd, func(s session) (locator.Match, error) { return s.client.Lookup(s.ctx, s.args[0]) }, func(out *output, m locator.Match) {
+		out.field("identity", m.Query)
+		out.field("matched", m.Entry.Identity+" ("+m.By+")")
+		out.field("server", m.Entry.Server)
+		out.field("hosts", m.Hosts...)
+		out.field("user", m.Entry.User)
+		out.field("identities", m.Entry.Identities...)
+		out.field("revision", number(m.Entry.Revision))
+	})
+}
+
+func mapDeleteCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "delete IDENTITY", Short: "Delete an entry; user:NAME takes its identities with it", Args: arguments(1, 1)}
+	ifRevision := revisionFlag(cmd)
+	return showing(cmd, func(s session) (locator.Entry, error) {
+		return s.client.DeleteMapping(s.ctx, s.args[0], ifRevision())
+	}, func(out *output, e locator.Entry) {
+		for _, deleted := range append([]string{e.Identity}, e.Identities...) {
+			out.linef("deleted %s", deleted)
+		}
+	})
+}
+
+func pageFlags(cmd *cobra.Command, limit *int, after *string) {
+	cmd.Flags().IntVar(limit, "limit", 100, "entries on the page, up to 10000")
+	cmd.Flags().StringVar(after, "after", "", "the `cursor` that the page before ended with")
+}
+
+func (o *output) notePage(next string) {
+	if next != "" {
+		_ = o.table.Flush() // so that the note comes last; show reports a failure
+		o.notef("there is more: add --after %s", next)
+	}
+}
+
+func mapListCommand() *cobra.Command {
+	var query locator.ListQuery
+	cmd := &cobra.Command{Use: "list", Short: "List one page of the table", Args: cobra.NoArgs}
+	pageFlags(cmd, &query.Limit, &query.After)
+	cmd.Flags().StringVar(&query.Prefix, "prefix", "", "only identities that start so, such as sip:+1555")
+	cmd.Flags().StringVar(&query.Server, "server", "", "only entries on this pool")
+	return showing(cmd, func(s session) (locator.Page, error) { return s.client.ListMappings(s.ctx, query) }, func(out *output, page locator.Page) {
+		out.row("IDENTITY", "SERVER", "USER", "REVISION")
+		for _, e := range page.Entries {
+			out.row(e.Identity, e.Server, orDash(e.User), number(e.Revision))
+		}
+		out.notePage(page.Next)
+	})
+}

@@ -1,0 +1,114 @@
+package cli
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/diameter-slf/slf/cmd/slf/internal/node"
+	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/redirect/agent"
+)
+
+const (
+	defaultRealm   = "example.com"
+	settingsNotice = "\n\nEach flag is also a variable (--data-dir is SLF_DATA_DIR) and a key of the config\nfile. A flag beats a variable, which beats the file."
+)
+
+func locatorCommand() *cobra.Command {
+	var mode node.Locator
+	cmd := &cobra.Command{
+		Use: locator.Mode, Short: "Run a locator node",
+		Long: "Run a locator node. With an empty data directory and no --join, it is a cluster\nof one." + settingsNotice,
+	}
+	return nodeCommand(cmd, &mode, 0, func(f *pflag.FlagSet) {
+		f.TextVar(&mode.Usage, "redirect-usage", wire.AllUser, "the Redirect-Host-Usage of redirects")
+		f.DurationVar(&mode.CacheTime, "redirect-cache-time", agent.DefaultCacheTime, "the Redirect-Max-Cache-Time of redirects")
+		f.StringSliceVar(&mode.BareHostPeers, "bare-host-peer", nil, "`peers` that get Redirect-Host as a name, not a URI (as for --allow-peer)")
+		f.BoolVar(&mode.ProxyAll, "proxy", false, "forward every peer's requests instead of redirecting them")
+		f.StringSliceVar(&mode.ProxyPeers, "proxy-peer", nil, "`peers` whose requests are forwarded (as for --allow-peer)")
+		f.BoolVar(&mode.HideTopology, "hide-topology", false, "in proxy mode, show this node's name in place of the servers'")
+		f.IntVar(&mode.MaxSessions, "max-proxy-sessions", agent.DefaultMaxSessions, "stateful sessions whose server is remembered")
+	})
+}
+
+// nodeCommand gives cmd the flags that all nodes have. Their ports are offset
+// from the locator's, so that each mode's defaults work on one machine.
+func nodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, modeFlags func(*pflag.FlagSet)) *cobra.Command {
+	s := node.Settings{Version: programVersion()}
+	loopback := func(port int) string { return fmt.Sprintf("127.0.0.1:%d", port+portOffset) }
+	settings(cmd.Flags(), func(f *pflag.FlagSet) {
+		f.String(configFlag, "", "YAML `file` of settings, named as these flags")
+		f.StringVar(&s.DataDir, "data-dir", "slf-data/"+cmd.Name(), "the node's data `directory`")
+		f.StringVar(&s.OriginHost, "origin-host", "", "the node's Diameter `identity` (default "+cmd.Name()+"-NODEID.REALM)")
+		f.StringVar(&s.Realm, "realm", defaultRealm, "the node's Diameter realm")
+		f.StringSliceVar(&s.Listen, "listen", []string{"tcp://" + loopback(3868)}, "Diameter `address`: tcp://, tls:// or sctp://IP[/IP...]:PORT; repeats")
+		f.StringVar(&s.API, "api", loopback(8868), "`address` of the HTTP API")
+		f.StringVar(&s.Raft, "raft", loopback(7868), "`address` for the other nodes")
+		clusterFlags(f, &s)
+		modeFlags(f)
+		peerFlags(f, &s)
+		f.StringVar(&s.LogLevel, "log-level", "info", "debug, info, warn or error")
+		f.StringVar(&s.LogFormat, "log-format", "text", "text or json")
+		f.StringVar(&s.AuditLog, "audit-log", "", "`file` to which who changed what is appended, as JSON (default: the log)")
+		f.DurationVar(&s.ShutdownTimeout, "shutdown-timeout", 15*time.Second, "how long a clean stop may take")
+	})
+	var plan *node.Plan
+	cmd.Args = cobra.NoArgs
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) (err error) {
+		plan, err = node.Prepare(s, mode, cmd.ErrOrStderr())
+		return err
+	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return plan.Run(cmd.Context()) }
+	return cmd
+}
+
+func clusterFlags(f *pflag.FlagSet, s *node.Settings) {
+	f.StringSliceVar(&s.Join, "join", nil, "API `address` of a node of the cluster to join; repeats")
+	f.IntVar(&s.BootstrapExpect, "bootstrap-expect", 0, "found a cluster once this many nodes, all named by --join, are up")
+	f.BoolVar(&s.ReadReplica, "read-replica", false, "serve look-ups but never vote")
+	f.StringVar(&s.Name, "node-name", "", "the node's `name` in its cluster (default: its Diameter identity)")
+	f.StringVar(&s.RaftAdvertise, "raft-advertise", "", "`host:port` at which the other nodes reach --raft; a DNS name is resolved anew each time")
+	f.StringVar(&s.APIAdvertise, "api-advertise", "", "`host:port` at which clients reach --api")
+	f.DurationVar(&s.Lease, "lease", raftstore.DefaultLease, "length of a read lease; elections time out at a tenth of it")
+	f.DurationVar(&s.ServeStale, "serve-stale", 0, "how long to go on answering, with DONT_CACHE, after the lease has run out")
+	f.StringVar(&s.TLS.Certificate, "tls-cert", "", "PEM `file` of the node's certificate; turns on TLS for Raft and the API")
+	f.StringVar(&s.TLS.Key, "tls-key", "", "PEM `file` of its key")
+	f.StringVar(&s.TLS.Authority, "tls-ca", "", "PEM `file` of the authority whose certificates make a node a member")
+	f.StringVar(&s.AdminTokenFile, "admin-token-file", "", "`file` of tokens with all rights; the first is used to join")
+	f.StringVar(&s.ReadTokenFile, "read-token-file", "", "`file` of read-only tokens")
+	f.BoolVar(&s.Insecure, "insecure", false, "allow Raft and the API off loopback without TLS and tokens")
+}
+
+// dialFlags are those of everything that connects to Diameter peers.
+func dialFlags(f *pflag.FlagSet, d *node.Dialing) {
+	f.StringVar(&d.TLS.Certificate, "diameter-cert", "", "PEM `file` of the certificate for Diameter over TLS")
+	f.StringVar(&d.TLS.Key, "diameter-key", "", "PEM `file` of its key")
+	f.StringVar(&d.TLS.Authority, "diameter-ca", "", "PEM `file` of the peers' authority; peers that connect must then show a certificate for their Origin-Host")
+	f.StringSliceVar(&d.Hosts, "resolve", nil, "`HOST=IP[:PORT]` to dial in place of what the DNS says; repeats")
+	f.StringSliceVar(&d.DNSServers, "dns", nil, "`IP:PORT` of a DNS server for peer discovery (default: the system's)")
+}
+
+func peerFlags(f *pflag.FlagSet, s *node.Settings) {
+	f.StringSliceVar(&s.AllowPeers, "allow-peer", nil, "`peers` that may connect: HOST, *.DOMAIN, NETWORK or HOST@NETWORK; repeats")
+	f.BoolVar(&s.AllowAnyPeer, "allow-any-peer", false, "accept any peer, even off loopback")
+	f.StringSliceVar(&s.StaticPeers, "peer", nil, "`DiameterURI` of a peer to stay connected to; repeats")
+	dialFlags(f, &s.Dialing)
+	l, d := &s.Limits, peering.DefaultLimits()
+	f.IntVar(&l.MessageSize, "max-message-size", d.MessageSize, "longest Diameter message, in `bytes`")
+	f.IntVar(&l.Nesting, "max-nesting", d.Nesting, "deepest nesting of grouped AVPs")
+	f.IntVar(&l.Connections, "max-connections", d.Connections, "Diameter connections that are accepted")
+	f.IntVar(&l.InFlight, "max-in-flight", d.InFlight, "unanswered requests of one peer, and to one")
+	f.IntVar(&l.Rate, "max-rate", d.Rate, "requests of one peer in a second")
+	f.IntVar(&l.SendQueue, "max-send-queue", d.SendQueue, "`bytes` that may wait to be sent to one peer")
+	f.DurationVar(&l.Handshake, "handshake-timeout", d.Handshake, "time for connecting, TLS and the capabilities exchange")
+	f.DurationVar(&l.Write, "write-timeout", d.Write, "how long a peer may leave our messages unread")
+	f.DurationVar(&l.Answer, "answer-timeout", d.Answer, "how long a peer gets to answer before the next is tried")
+	f.DurationVar(&l.Watchdog, "watchdog", d.Watchdog, "silence after which a peer is sent a DWR (Tw)")
+	f.DurationVar(&l.Reconnect, "reconnect", d.Reconnect, "longest pause between attempts to reach a peer (Tc)")
+}

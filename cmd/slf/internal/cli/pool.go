@@ -1,0 +1,58 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/diameter-slf/slf/locator"
+)
+
+func poolCommand() *cobra.Command {
+	return group("pool", "Manage pools: the ordered hosts of one redundant server", poolSetCommand(),
+		showing(&cobra.Command{Use: "get NAME", Short: "Show a pool", Args: arguments(1, 1)},
+			func(s session) (locator.PoolStatus, error) { return s.client.Pool(s.ctx, s.args[0]) }, showPool),
+		showing(&cobra.Command{Use: "list", Short: "List the pools", Args: cobra.NoArgs},
+			func(s session) ([]locator.PoolStatus, error) { return s.client.Pools(s.ctx) }, func(out *output, pools []locator.PoolStatus) {
+				out.row("NAME", "ENTRIES", "USERS", "HOSTS")
+				for _, p := range pools {
+					out.row(p.Name, number(p.Entries), number(p.Users), strings.Join(p.Hosts, " "))
+				}
+			}),
+		showing(&cobra.Command{
+			Use: "rename OLD NEW", Short: "Rename a pool, or replace a host that entries name by its URI", Args: arguments(2, 2),
+			Example: "  slf pool rename aaa://old.example.com aaa://new.example.com\n  slf pool rename aaa://hss1.example.com east",
+		}, func(s session) (locator.PoolStatus, error) { return s.client.RenamePool(s.ctx, s.args[0], s.args[1]) }, showPool),
+		showing(&cobra.Command{Use: "delete NAME", Short: "Delete a pool that nothing uses", Args: arguments(1, 1)},
+			func(s session) (locator.PoolStatus, error) { return s.client.DeletePool(s.ctx, s.args[0]) },
+			func(out *output, p locator.PoolStatus) { out.linef("deleted %s", p.Name) }))
+}
+
+func poolSetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "set NAME [URI...]", Short: "Make a pool, or change it for all its users in one write", Args: arguments(1, many),
+		Example: "  slf pool set east aaa://hss1.example.com 'aaa://hss2.example.com:3869;transport=sctp'",
+	}
+	shardAPI := cmd.Flags().StringSlice("shard-api", nil, "API `address` of each node, if the pool is an slf server")
+	weight := cmd.Flags().Uint32("weight", 1, "the shard's share of new subscribers")
+	return showing(cmd, func(s session) (locator.PoolStatus, error) {
+		change := locator.PoolChange{Name: s.args[0], Hosts: s.args[1:]}
+		if cmd.Flags().Changed("shard-api") {
+			change.API = shardAPI
+		}
+		if cmd.Flags().Changed("weight") {
+			change.Weight = weight
+		}
+		return s.client.SetPool(s.ctx, change)
+	}, showPool)
+}
+
+func showPool(out *output, p locator.PoolStatus) {
+	out.field("pool", p.Name)
+	out.field("hosts", p.Hosts...)
+	if out.field("shard API", p.API...); len(p.API) > 0 {
+		out.field("weight", number(p.Weight))
+	}
+	out.field("entries", number(p.Entries))
+	out.field("users", number(p.Users))
+}

@@ -1,0 +1,59 @@
+package node
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/redirect/agent"
+)
+
+// Locator is that mode, with its own settings.
+type Locator struct {
+	agent.Config
+	ProxyAll                  bool
+	ProxyPeers, BareHostPeers []string
+}
+
+func (*Locator) name() string                     { return locator.Mode }
+func (*Locator) applications() []wire.Application { return agent.Applications() }
+
+func (l *Locator) check() (err error) {
+	if l.CacheTime < 0 || l.CacheTime > math.MaxUint32*time.Second || l.CacheTime%time.Second != 0 {
+		return errors.New("--redirect-cache-time must be a whole number of seconds")
+	}
+	if l.ProxyAll {
+		l.ProxyPeers = []string{"*"}
+	}
+	if l.Proxy, err = peering.ParsePeerSet(l.ProxyPeers...); err != nil {
+		return err
+	}
+	l.BareHost, err = peering.ParsePeerSet(l.BareHostPeers...)
+	return err
+}
+
+func (l *Locator) machine(string) raftstore.StateMachine {
+	l.Table = locator.NewMachine()
+	return l.Table
+}
+
+func (l *Locator) attach(n *parts) error {
+	l.Lease = n.store
+	n.peering.Handler = agent.New(l.Config)
+	n.served.Locator = locator.NewService(n.store, l.Table, peering.CanonicalURI)
+	return n.metrics.Register(onScrape(func(out chan<- prometheus.Metric) {
+		size := l.Table.Size()
+		gauge(out, "table_entries", "Identities, users and rules in the table.", float64(size.Entries))
+		gauge(out, "table_rules", "Rules in the table.", float64(size.Rules))
+		for _, pool := range l.Table.Pools() {
+			gauge(out, "pool_entries", "Entries on a pool.", float64(pool.Entries), label{"pool", pool.Name})
+			gauge(out, "pool_users", "Users on a pool.", float64(pool.Users), label{"pool", pool.Name})
+		}
+	}))
+}

@@ -1,0 +1,81 @@
+package node
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/diameter-slf/slf/peering"
+)
+
+type label struct{ name, value string }
+
+func describe(name, help string, labels []label) *prometheus.Desc {
+	constant := prometheus.Labels{}
+	for _, l := range labels {
+		constant[l.name] = l.value
+	}
+	return prometheus.NewDesc("slf_"+name, help, nil, constant)
+}
+
+func gauge(out chan<- prometheus.Metric, name, help string, value float64, labels ...label) {
+	out <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.GaugeValue, value)
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+// serveMetrics reads the counts when they are asked for, so that metrics cost
+// the answers nothing.
+func (n *parts) serveMetrics(diameter *peering.Node) http.Handler {
+	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		onScrape(n.collectCluster), onScrape(func(out chan<- prometheus.Metric) { collectDiameter(out, diameter) }))
+	return promhttp.HandlerFor(n.metrics, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
+}
+
+// onScrape is a collector whose metrics are not known beforehand.
+type onScrape func(chan<- prometheus.Metric)
+
+func (onScrape) Describe(chan<- *prometheus.Desc)       {}
+func (f onScrape) Collect(out chan<- prometheus.Metric) { f(out) }
+
+func (n *parts) collectCluster(out chan<- prometheus.Metric) {
+	g := n.store.Gauges()
+	gauge(out, "build_info", "The node's version and mode.", 1, label{"version", n.settings.Version}, label{"mode", n.mode.name()})
+	gauge(out, "ready", "Whether the node gives right answers and is not shutting down.", oneIf(n.store.Ready() == nil))
+	gauge(out, "lease_remaining_seconds", "What is left of the node's read lease.", g.Lease.Seconds())
+	gauge(out, "raft_leader", "Whether the node leads its cluster.", oneIf(g.Leader))
+	gauge(out, "raft_term", "The current Raft term.", float64(g.Term))
+	gauge(out, "raft_members", "Nodes in the cluster.", float64(g.Members))
+	gauge(out, "raft_applied_index", "The last log entry that the node has applied.", float64(g.Applied))
+	gauge(out, "raft_lag_entries", "Log entries that the leader had applied, and the node has not.", float64(g.Lag))
+}
+
+func collectDiameter(out chan<- prometheus.Metric, diameter *peering.Node) {
+	traffic := diameter.Traffic()
+	for kind, count := range traffic.Answered {
+		out <- prometheus.MustNewConstMetric(describe("diameter_requests_total", "Requests answered. Result 0 is an Experimental-Result.", []label{
+			{"application", fmt.Sprint(uint32(kind.Application))}, {"command", fmt.Sprint(uint32(kind.Command))}, {"result", fmt.Sprint(uint32(kind.Result))},
+		}), prometheus.CounterValue, float64(count))
+	}
+	buckets := map[float64]uint64{}
+	for bound, count := range traffic.Within {
+		buckets[bound.Seconds()] = count
+	}
+	out <- prometheus.MustNewConstHistogram(describe("diameter_request_duration_seconds", "Time from reading a request to having its answer ready.", nil),
+		traffic.Total, traffic.Latency.Seconds(), buckets)
+	peers := map[string]int{"okay": 0, "suspect": 0, "reopen": 0, "down": 0}
+	for _, peer := range diameter.Peers() {
+		peers[peer.Watchdog]++
+	}
+	for state, count := range peers {
+		gauge(out, "diameter_peers", "Peers by their watchdog's state.", float64(count), label{"state", state})
+	}
+}
