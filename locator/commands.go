@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
@@ -100,7 +101,19 @@ func (s *state) delete(c entryCommand, revision raftstore.Revision) (Entry, erro
 const maxExplained = 100
 
 func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) (result BatchResult) {
+	var ahead table.Probes
 	for i, r := range rows {
+		if i%table.ProbesAtOnce == 0 {
+			ahead.Reset(s.table)
+			for _, next := range rows[i:min(i+table.ProbesAtOnce, len(rows))] {
+				ahead.Add(next.key)
+			}
+			if options.DryRun {
+				ahead.Fetch()
+			} else {
+				ahead.FetchForWrite()
+			}
+		}
 		planned, err := s.plan(r, options.MoveUsers)
 		if err == nil && !options.DryRun {
 			err = s.apply(planned, revision)

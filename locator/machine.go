@@ -3,12 +3,8 @@ package locator
 import (
 	"sync/atomic"
 
-	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/locator/internal/table"
 )
-
-// Scratch is enough capacity for a look-up not to allocate.
-const Scratch = 3*identity.MaxInput + 2*identity.MaxLen + table.KeyScratch
 
 // Machine is one node's copy of the table. Its look-ups are safe beside writes,
 // and say nothing of freshness: ask the raftstore first.
@@ -20,47 +16,6 @@ func NewMachine() *Machine {
 	s.catalog.Store(newCatalog())
 	m.state.Store(s)
 	return m
-}
-
-// Locate returns the pool of an identity, or nil, by the order: exact entry,
-// narrowest number prefix or range, wildcard, domain, default. It fails if the
-// subject is no identity. It works in scratch. The caller must not change the pool.
-func (m *Machine) Locate(subject identity.Subject, scratch []byte) (*Pool, error) {
-	first, second, err := subject.Forms(scratch)
-	if err != nil {
-		return nil, err
-	}
-	if scratch = first[len(first):]; second != nil {
-		scratch = second[len(second):]
-	}
-	for s := m.state.Load(); ; {
-		id := s.table.Pool(first, scratch)
-		if id == 0 && second != nil {
-			id = s.table.Pool(second, scratch)
-		}
-		if id == 0 {
-			rule := s.rules.Find(first, second, scratch)
-			if rule == nil {
-				return nil, nil
-			}
-			id = rule.Pool
-		}
-		if p := s.catalog.Load().pool(poolID(id)); p != nil {
-			return &p.Pool, nil
-		}
-		// The entry has just moved, and its pool has gone.
-	}
-}
-
-// UserPool returns the pool of the entry user:NAME, or nil. No rule applies.
-func (m *Machine) UserPool(name, scratch []byte) *Pool {
-	key, err := identity.AppendUser(scratch[:0], name)
-	if s := m.state.Load(); err == nil {
-		if p := s.catalog.Load().pool(poolID(s.table.Pool(key, key[len(key):]))); p != nil {
-			return &p.Pool
-		}
-	}
-	return nil
 }
 
 // AnyPool picks one of the pools that have entries by a hash, the same on every

@@ -60,7 +60,7 @@ func (s *state) explain(key []byte, text string) (by string, found []byte, value
 			return "tel", telForm, value
 		}
 	}
-	rule := s.rules.Find(key, telForm, nil)
+	rule := s.rules.Find(key, telForm)
 	if rule == nil {
 		return "", nil, value
 	}

@@ -164,10 +164,7 @@ func (s *state) remove(key []byte, old table.Value, revision raftstore.Revision)
 
 // store replaces old with value, which is zero to delete, and keeps the pools' counts.
 func (s *state) store(key []byte, old, value table.Value) {
-	if value.Pool == 0 {
-		s.table.Delete(key)
-	} else {
-		s.table.Put(key, value)
+	if s.table.Put(key, value); value.Pool != 0 {
 		s.catalog.Load().pool(poolID(value.Pool)).count(isUserKey(key), 1)
 	}
 	if old.Pool != 0 {

@@ -21,11 +21,13 @@ func TestMain(m *testing.M) {
 // echo answers LIRs inline with their own AOR, and leaves the rest to slow.
 type echo struct{ slow HandlerFunc }
 
-func (e echo) AppendAnswer(dst []byte, r *Request) []byte {
-	if r.Message.Command() != wire.LocationInfo {
-		return dst
+func (e echo) AppendAnswers(dst []byte, requests []Request) []byte {
+	for i := range requests {
+		if r := &requests[i]; r.Message.Command() == wire.LocationInfo {
+			dst = r.AppendAnswer(dst, wire.Success, r.Message.Find(wire.SIPAOR))
+		}
 	}
-	return r.AppendAnswer(dst, wire.Success, r.Message.Find(wire.SIPAOR))
+	return dst
 }
 
 func (e echo) ServeDiameter(ctx context.Context, r *Request) wire.Message {

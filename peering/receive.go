@@ -7,10 +7,10 @@ import (
 	"runtime"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/diameter-slf/slf/peering/internal/framer"
-	"github.com/diameter-slf/slf/peering/internal/outbox"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -22,17 +22,28 @@ const (
 )
 
 var (
-	overRate     = wire.NewFault(wire.TooBusy, "this peer is over its request rate").AVPs()
-	overInFlight = wire.NewFault(wire.TooBusy, "this peer has too many requests in flight").AVPs()
+	overRate         = wire.NewFault(wire.TooBusy, "this peer is over its request rate")
+	overInFlight     = wire.NewFault(wire.TooBusy, "this peer has too many requests in flight")
+	otherApplication = wire.NewFault(wire.ApplicationUnsupported, "")
 
 	watchdogGrammar   = wire.Grammar{{Code: wire.OriginStateID, Max: 1}}
 	disconnectGrammar = wire.Grammar{{Code: wire.DisconnectCause, Min: 1, Max: 1}}
 )
 
+// batch is what a connection borrows while it has messages to handle.
+type batch struct {
+	requests [64]Request
+	gathered int
+	answers  []byte
+}
+
+var batches = sync.Pool{New: func() any { return new(batch) }}
+
 // receiver is the state of a connection's reading goroutine.
 type receiver struct {
 	*Conn
-	request    Request
+	*batch
+	now        time.Time
 	tally      tally
 	tokens     float64
 	refilled   time.Time
@@ -46,14 +57,14 @@ func (c *Conn) receive() {
 		go onOpen(c)
 	}
 	c.in.TakeDeadline()
-	r := &receiver{Conn: c, request: Request{Conn: c}}
+	r := &receiver{Conn: c}
 	var err error
 	for yielded := time.Now(); err == nil && c.Err() == nil; {
 		if err = r.serveBuffered(); err != nil {
 			break
 		}
-		if r.request.Received.Sub(yielded) > timeSlice {
-			yielded = r.request.Received
+		if r.now.Sub(yielded) > timeSlice {
+			yielded = r.now
 			runtime.Gosched()
 		}
 		err = c.in.Fill()
@@ -66,95 +77,110 @@ func (c *Conn) receive() {
 // serveBuffered handles all the messages that have arrived, and answers them
 // in one write.
 func (r *receiver) serveBuffered() error {
-	buffer := outbox.Borrow()
-	defer outbox.Return(buffer)
-	now := time.Now()
-	r.request.Received = now
+	r.batch = batches.Get().(*batch)
+	defer func() {
+		batches.Put(r.batch)
+		r.batch = nil
+	}()
+	r.now = time.Now()
 	rate := float64(r.node.limits.Rate)
-	r.tokens, r.refilled = min(rate, r.tokens+rate*now.Sub(r.refilled).Seconds()), now
+	r.tokens, r.refilled = min(rate, r.tokens+rate*r.now.Sub(r.refilled).Seconds()), r.now
 
 	for heard := false; ; heard = true {
 		m, status := r.in.Next()
 		if status == framer.Incomplete {
-			return r.flush(buffer)
+			return r.flush()
 		}
 		if !heard {
-			r.heardFrom(now, false)
+			r.heardFrom(r.now, false)
 		}
 		if status == framer.Broken {
 			if m.IsRequest() && m.Version() == wire.Version {
-				*buffer = r.serveRequest(*buffer, m)
+				r.serveRequest(m)
 			}
-			_ = r.flush(buffer) // a courtesy before the close
+			_ = r.flush() // a courtesy before the close
 			return fmt.Errorf("%w: a header claims %d bytes", errCompromised, m.Length())
 		}
 		if !m.IsRequest() {
-			r.receiveAnswer(m, now)
-		} else if *buffer = r.serveRequest(*buffer, m); len(*buffer) >= flushAt {
-			if err := r.flush(buffer); err != nil {
+			r.receiveAnswer(m, r.now)
+		} else if r.serveRequest(m); len(r.answers) >= flushAt {
+			if err := r.flush(); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-func (r *receiver) flush(buffer *[]byte) error {
-	if len(*buffer) == 0 {
+func (r *receiver) flush() error {
+	if r.serveGathered(); len(r.answers) == 0 {
 		return nil
 	}
-	r.tally.flush(r.Conn, time.Since(r.request.Received))
-	err := r.out.Write(*buffer)
-	*buffer = (*buffer)[:0]
+	r.tally.flush(r.Conn, time.Since(r.now))
+	err := r.out.Write(r.answers)
+	r.answers = r.answers[:0]
 	return err
 }
 
-// serveRequest appends the answer, unless a goroutine will send it later.
-func (r *receiver) serveRequest(dst []byte, m wire.Message) []byte {
-	request, start := &r.request, len(dst)
-	switch fault := request.scan(m); {
-	case fault != nil:
-		dst = request.AppendRefusal(dst, fault)
-	case m.Application() == wire.AppBase:
-		dst = r.serveBase(dst)
+// serveRequest gathers a request for the handler, or answers it for the base protocol.
+func (r *receiver) serveRequest(m wire.Message) {
+	request, node := &r.requests[r.gathered], r.node
+	request.Conn, request.Received = r.Conn, r.now
+	fault := request.scan(m)
+	switch app := m.Application(); {
+	case fault != nil, app == wire.AppBase:
 	case r.tokens < 1:
-		dst = request.AppendAnswer(dst, wire.TooBusy, overRate...)
+		fault = overRate
+	case !node.relays && !slices.Contains(node.config.Applications, app):
+		r.tokens, fault = r.tokens-1, otherApplication
 	default:
 		r.tokens--
-		dst = r.serveApplication(dst)
-	}
-	if len(dst) > start {
-		r.tally.add(r.Conn, Kind{m.Application(), m.Command(), request.result}, request.Received)
-		if tap := r.node.tap.Load(); tap != nil {
-			(*tap)(r.Conn, m, dst[start:])
+		if r.gathered++; r.gathered == len(r.requests) {
+			r.serveGathered()
 		}
+		return
 	}
-	return dst
+	if r.serveGathered(); fault != nil { // so that answers keep the order of their requests
+		r.answers = request.AppendRefusal(r.answers, fault)
+	} else {
+		r.answers = r.serveBase(r.answers, request)
+	}
+	r.account(request)
 }
 
-func (r *receiver) serveApplication(dst []byte) []byte {
-	node, request := r.node, &r.request
-	if !node.relays && !slices.Contains(node.config.Applications, request.Message.Application()) {
-		return request.AppendAnswer(dst, wire.ApplicationUnsupported)
+// serveGathered has the handler answer inline what it can, and starts it on the rest.
+func (r *receiver) serveGathered() {
+	requests := r.requests[:r.gathered]
+	if r.gathered = 0; r.node.inline != nil && len(requests) > 0 {
+		r.answers = r.node.inline.AppendAnswers(r.answers, requests)
 	}
-	if node.config.Handler == nil {
-		return request.AppendAnswer(dst, wire.CommandUnsupported)
-	}
-	if node.inline != nil {
-		if answered := node.inline.AppendAnswer(dst, request); len(answered) > len(dst) {
-			return answered
+	for i := range requests {
+		switch request := &requests[i]; {
+		case request.answerEnd > 0:
+			r.account(request)
+		case r.startHandler():
+			detached := *request
+			detached.Message = slices.Clone(request.Message)
+			go r.runHandler(&detached)
+		default:
+			r.answers = request.AppendRefusal(r.answers, overInFlight)
+			r.account(request)
 		}
 	}
-	if !r.startHandler() {
-		return request.AppendAnswer(dst, wire.TooBusy, overInFlight...)
-	}
-	detached := &Request{Conn: r.Conn, Received: request.Received}
-	_ = detached.scan(slices.Clone(request.Message)) // it passed a moment ago
-	go r.runHandler(detached)
-	return dst
 }
 
-func (r *receiver) serveBase(dst []byte) []byte {
-	request := &r.request
+// account counts a request whose answer is in r.answers.
+func (r *receiver) account(request *Request) {
+	if request.answerEnd == 0 {
+		return
+	}
+	m := request.Message
+	r.tally.add(r.Conn, Kind{m.Application(), m.Command(), request.result}, r.now)
+	if tap := r.node.tap.Load(); tap != nil {
+		(*tap)(r.Conn, m, r.answers[request.answerStart:request.answerEnd])
+	}
+}
+
+func (r *receiver) serveBase(dst []byte, request *Request) []byte {
 	var fault *wire.Fault
 	switch avps := request.Message.AVPs(); request.Message.Command() {
 	case wire.DeviceWatchdog:
@@ -163,7 +189,7 @@ func (r *receiver) serveBase(dst []byte) []byte {
 		}
 	case wire.DisconnectPeer:
 		if fault = disconnectGrammar.Check(avps); fault == nil {
-			return r.serveDisconnect(dst)
+			return r.serveDisconnect(dst, request)
 		}
 	case wire.CapabilitiesExchange: // RFC 3588 peers may repeat it; nothing changes
 		return request.AppendAnswer(dst, wire.Success, r.ownCapabilities()...)
@@ -173,20 +199,20 @@ func (r *receiver) serveBase(dst []byte) []byte {
 	return request.AppendRefusal(dst, fault)
 }
 
-func (r *receiver) serveDisconnect(dst []byte) []byte {
-	avp := r.request.Message.Find(wire.DisconnectCause)
+func (r *receiver) serveDisconnect(dst []byte, request *Request) []byte {
+	avp := request.Message.Find(wire.DisconnectCause)
 	cause, _ := avp.Uint32()
 	if DisconnectCause(cause) > DoNotWantToTalkToYou {
-		return r.request.AppendRefusal(dst, wire.NewFault(wire.InvalidAVPValue, "unknown Disconnect-Cause", avp))
+		return request.AppendRefusal(dst, wire.NewFault(wire.InvalidAVPValue, "unknown Disconnect-Cause", avp))
 	}
 	if r.leaveAsked {
 		return dst
 	}
 	r.leaveAsked = true
 	r.enterClosing(&DisconnectError{Cause: DisconnectCause(cause), ByPeer: true})
-	r.tally.flush(r.Conn, time.Since(r.request.Received))
-	_ = r.out.Write(dst) // earlier answers go before the DPA; a failure has closed the connection
-	dpa := r.request.Answer(wire.Success)
+	_ = r.flush() // earlier answers go before the DPA; a failure has closed the connection
+	detached := *request
+	dpa := detached.Answer(wire.Success)
 	r.node.running.Go(func() { r.acceptDisconnect(dpa) })
 	return dst[:0]
 }
@@ -225,7 +251,10 @@ func (c *Conn) callHandler(ctx context.Context, request *Request) (answer wire.M
 			answer = request.Answer(wire.UnableToComply)
 		}
 	}()
-	if answer = c.node.config.Handler.ServeDiameter(ctx, request); answer == nil {
+	if handler := c.node.config.Handler; handler != nil {
+		answer = handler.ServeDiameter(ctx, request)
+	}
+	if answer == nil {
 		return request.Answer(wire.CommandUnsupported)
 	}
 	return answer

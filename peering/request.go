@@ -26,9 +26,10 @@ func (f HandlerFunc) ServeDiameter(ctx context.Context, request *Request) wire.M
 // answers to all that one read brought then leave in one write.
 type InlineHandler interface {
 	Handler
-	// AppendAnswer must not block, nor keep the request. It appends an answer
-	// to dst, or returns dst as it is to leave the request to ServeDiameter.
-	AppendAnswer(dst []byte, request *Request) []byte
+	// AppendAnswers gets one or more requests that were received together. It
+	// appends answers to dst with their methods, and leaves those that it does
+	// not answer to ServeDiameter. It must not block, nor keep the requests.
+	AppendAnswers(dst []byte, requests []Request) []byte
 }
 
 // Request is a request whose header and AVP lengths are known to be sound.
@@ -38,23 +39,26 @@ type Request struct {
 	// Received is a moment after the request's last byte arrived.
 	Received time.Time
 
-	found struct {
-		session      wire.AVP
-		echoes       [maxEchoes]wire.AVP
-		echoCount    int
-		hasProxyInfo bool
-	}
-	answerStart int
-	result      wire.Result
+	// Offsets in Message of AVPs that the answer repeats. Zero is none.
+	session      uint32
+	echoes       [maxEchoes]uint32
+	echoCount    uint8
+	hasProxyInfo bool
+
+	answerStart, answerEnd int
+	result                 wire.Result
 }
 
 const maxEchoes = 5
 
+func (r *Request) avpAt(offset uint32) wire.AVP {
+	avp, _ := wire.AVPs(r.Message[offset:]).Next()
+	return avp
+}
+
 // scan checks m against the base protocol, and notes what its answer repeats.
 func (r *Request) scan(m wire.Message) *wire.Fault {
-	r.Message, r.result = m, 0
-	found := &r.found
-	found.session, found.echoCount, found.hasProxyInfo = nil, 0, false
+	r.Message, r.session, r.echoCount, r.hasProxyInfo, r.answerEnd = m, 0, 0, false, 0
 	if m.Version() != wire.Version {
 		return wire.NewFault(wire.UnsupportedVersion, "only Diameter version 1 is supported")
 	}
@@ -74,21 +78,32 @@ func (r *Request) scan(m wire.Message) *wire.Fault {
 func (r *Request) scanAVPs() *wire.Fault {
 	var hosts, realms int
 	var repeated wire.AVP
-	found := &r.found
 	for rest := r.Message.AVPs(); len(rest) > 0; {
+		offset := uint32(len(r.Message) - len(rest))
 		var avp wire.AVP
 		if avp, rest = rest.Next(); avp == nil {
 			return rest.LengthFault()
 		}
-		if avp.NeedsValidation() {
+		code := avp.Code()
+		role := roleOf(avp)
+		if role&validated != 0 {
 			if fault := avp.Validate(r.Conn.node.limits.Nesting); fault != nil {
 				return fault
 			}
 		}
-		switch code := avp.Code(); code {
+		if role&echoed != 0 {
+			if role&validated == 0 && len(avp.Data()) != 4 {
+				return wire.NewFault(wire.InvalidAVPLength, "a 32-bit AVP has another size", avp)
+			}
+			if r.echoCount < maxEchoes {
+				r.echoes[r.echoCount] = offset
+				r.echoCount++
+			}
+		}
+		switch code {
 		case wire.SessionID:
-			if found.session == nil {
-				found.session = avp
+			if r.session == 0 {
+				r.session = offset
 			}
 		case wire.OriginHost:
 			if hosts++; hosts == 2 {
@@ -99,16 +114,7 @@ func (r *Request) scanAVPs() *wire.Fault {
 				repeated = avp
 			}
 		case wire.ProxyInfo:
-			found.hasProxyInfo = true
-		case wire.AuthApplicationID, wire.AcctApplicationID, wire.VendorSpecificApplicationID,
-			wire.AuthSessionState, wire.AccountingRecordType, wire.AccountingRecordNumber:
-			if code != wire.VendorSpecificApplicationID && len(avp.Data()) != 4 {
-				return wire.NewFault(wire.InvalidAVPLength, "a 32-bit AVP has another size", avp)
-			}
-			if found.echoCount < maxEchoes {
-				found.echoes[found.echoCount] = avp
-				found.echoCount++
-			}
+			r.hasProxyInfo = true
 		default:
 		}
 	}
@@ -124,12 +130,48 @@ func (r *Request) scanAVPs() *wire.Fault {
 	}
 }
 
+// role is what scanning does with an AVP. It comes from a table because it is
+// asked of every AVP of every request.
+type role uint8
+
+const (
+	validated role = 1 << iota
+	echoed
+)
+
+var roles = func() (table [1024]role) {
+	for code := range table {
+		if wire.Code(code).Grouped() {
+			table[code] = validated
+		}
+	}
+	for _, code := range []wire.Code{
+		wire.AuthApplicationID, wire.AcctApplicationID, wire.VendorSpecificApplicationID,
+		wire.AuthSessionState, wire.AccountingRecordType, wire.AccountingRecordNumber,
+	} {
+		table[code] |= echoed
+	}
+	return table
+}()
+
+func roleOf(avp wire.AVP) role {
+	if code := avp.Code(); !avp.HasVendor() && code < wire.Code(len(roles)) {
+		return roles[code]
+	}
+	return validated
+}
+
 func isPeerCommand(command wire.Command) bool {
 	return command == wire.CapabilitiesExchange || command == wire.DeviceWatchdog || command == wire.DisconnectPeer
 }
 
 // SessionID returns the request's Session-Id, or nil.
-func (r *Request) SessionID() []byte { return r.found.session.Data() }
+func (r *Request) SessionID() []byte {
+	if r.session == 0 {
+		return nil
+	}
+	return r.avpAt(r.session).Data()
+}
 
 // BeginAnswer appends the start of the answer (RFC 6733 §6.2): header,
 // Session-Id, origin, Result-Code, and the request's application id,
@@ -143,16 +185,16 @@ func (r *Request) BeginAnswer(dst []byte, result wire.Result) []byte {
 	}
 	r.answerStart, r.result = len(dst), result
 	dst = wire.AppendHeader(dst, header)
-	if r.found.session != nil {
-		dst = wire.AppendText(dst, wire.SessionID, r.found.session.Data())
+	if r.session != 0 {
+		dst = wire.AppendAVP(dst, r.avpAt(r.session))
 	}
 	dst = append(dst, r.Conn.node.origin...)
 	if result != 0 {
 		dst = wire.AppendUint32(dst, wire.ResultCode, result)
 	}
-	if r.found.echoCount > 0 && echoesApplication(header) {
-		for _, avp := range r.found.echoes[:r.found.echoCount] {
-			dst = wire.AppendAVP(dst, avp)
+	if echoesApplication(header) {
+		for _, offset := range r.echoes[:r.echoCount] {
+			dst = wire.AppendAVP(dst, r.avpAt(offset))
 		}
 	}
 	return dst
@@ -167,7 +209,7 @@ func echoesApplication(h wire.Header) bool {
 
 // EndAnswer appends the request's Proxy-Info, in order, and seals the answer.
 func (r *Request) EndAnswer(dst []byte) []byte {
-	if r.found.hasProxyInfo {
+	if r.hasProxyInfo {
 		for avp := range r.Message.AVPs().Each(wire.ProxyInfo) {
 			if avp.Validate(r.Conn.node.limits.Nesting) == nil {
 				dst = wire.AppendAVP(dst, avp)
@@ -175,6 +217,7 @@ func (r *Request) EndAnswer(dst []byte) []byte {
 		}
 	}
 	wire.Seal(dst[r.answerStart:])
+	r.answerEnd = len(dst)
 	return dst
 }
 

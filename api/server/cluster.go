@@ -1,7 +1,11 @@
 package server
 
 import (
+	"bytes"
+	"cmp"
 	"io"
+	"runtime/pprof"
+	"time"
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/raftstore"
@@ -10,6 +14,24 @@ import (
 func sayOK(x *exchange) error {
 	x.writer.Header().Set("Content-Type", "text/plain")
 	_, err := io.WriteString(x, "ok\n")
+	return err
+}
+
+// cpuProfile is in the format of 'go tool pprof'.
+func cpuProfile(x *exchange) error {
+	const defaultSeconds = 10
+	var profile bytes.Buffer
+	if err := pprof.StartCPUProfile(&profile); err != nil {
+		return raftstore.ErrConflict.Errorf("%v", err)
+	}
+	select {
+	case <-time.After(time.Duration(cmp.Or(x.number("seconds"), defaultSeconds)) * time.Second):
+	case <-x.Context().Done():
+	case <-x.server.stopping.Done():
+	}
+	pprof.StopCPUProfile()
+	x.writer.Header().Set("Content-Type", "application/octet-stream")
+	_, err := profile.WriteTo(x)
 	return err
 }
 
@@ -28,6 +50,7 @@ func clusterRoutes(node Node) []route {
 			node.Metrics.ServeHTTP(x.writer, x.Request)
 			return nil
 		}},
+		{pattern: "GET /v1/profile/cpu", access: admin, parameters: []string{"seconds"}, serve: cpuProfile},
 		{pattern: "GET /v1/node", access: reader, serve: replying(func(*exchange) (raftstore.NodeInfo, error) { return store.Describe(), nil })},
 		{pattern: "GET /v1/peers", access: reader, serve: replying(func(*exchange) ([]api.Peer, error) { return node.Peers(), nil })},
 		{pattern: "GET /v1/cluster", access: reader, serve: replying(func(x *exchange) (raftstore.Status, error) {

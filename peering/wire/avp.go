@@ -30,10 +30,11 @@ func (c Code) Number() uint32 { return uint32(c) }
 // whose data is empty.
 type AVP []byte
 
-func (a AVP) hasVendor() bool { return a[4]&avpFlagVendor != 0 }
+// HasVendor reports whether the V bit is set.
+func (a AVP) HasVendor() bool { return a[4]&avpFlagVendor != 0 }
 
 func (a AVP) headerLen() int {
-	if a.hasVendor() {
+	if a.HasVendor() {
 		return avpVendorHeaderLen
 	}
 	return avpHeaderLen
@@ -42,7 +43,7 @@ func (a AVP) headerLen() int {
 // Code returns the AVP's vendor and number.
 func (a AVP) Code() Code {
 	code := Code(be.Uint32(a))
-	if a.hasVendor() {
+	if a.HasVendor() {
 		code |= Code(be.Uint32(a[8:])) << 32
 	}
 	return code

@@ -58,14 +58,11 @@ func (s AVPs) LengthFault() *Fault {
 	return NewFault(InvalidAVPLength, "an AVP's length does not fit its header or its container", Example(header.Code()))
 }
 
-// NeedsValidation is false for most AVPs, and cheaper than Validate.
-func (a AVP) NeedsValidation() bool { return a.hasVendor() || Code(be.Uint32(a)).Grouped() }
-
 // Validate is AVPs.Validate for one AVP.
 func (a AVP) Validate(nesting int) *Fault {
 	code := a.Code()
 	switch {
-	case a.hasVendor() && code.Vendor() == 0: // RFC 6733 §4.1.1
+	case a.HasVendor() && code.Vendor() == 0: // RFC 6733 §4.1.1
 		return NewFault(InvalidAVPBits, "the V bit is set but the vendor is zero", a)
 	case !code.Grouped():
 		return nil

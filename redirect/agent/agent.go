@@ -6,7 +6,6 @@ package agent
 import (
 	"bytes"
 	"context"
-	"slices"
 	"strings"
 	"time"
 
@@ -68,33 +67,35 @@ func Applications() []wire.Application {
 	return apps
 }
 
-// AppendAnswer answers all but the requests that are to be forwarded. A
+// AppendAnswers answers all but the requests that are to be forwarded. A
 // redirect allocates nothing.
-func (a *Agent) AppendAnswer(dst []byte, request *peering.Request) []byte {
-	// The room for the answer serves the look-up first.
-	dst = slices.Grow(dst, locator.Scratch)
-	var d decision
-	a.decide(&d, request, dst[len(dst):])
-	if d.forward != nowhere {
-		return dst
+func (a *Agent) AppendAnswers(dst []byte, requests []peering.Request) []byte {
+	r := a.decide(requests)
+	defer r.release()
+	for i := range requests {
+		if d := &r.decisions[i]; d.forward == nowhere {
+			dst = r.appendAnswer(dst, &requests[i], d)
+		}
 	}
-	return a.appendAnswer(dst, request, &d)
+	return dst
 }
 
 // ServeDiameter forwards a request.
 func (a *Agent) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
-	var d decision
-	a.decide(&d, request, make([]byte, 0, 128)) // it grows for a long identity
-	if d.forward == nowhere {                   // the table has changed this very moment
-		return a.appendAnswer(nil, request, &d)
+	r := a.decide([]peering.Request{*request})
+	d := r.decisions[0]
+	if d.forward == nowhere { // the table has changed this very moment
+		defer r.release()
+		return r.appendAnswer(nil, request, &d)
 	}
+	r.release()
 	return a.proxy.forward(ctx, request, &d)
 }
 
-func (a *Agent) appendAnswer(dst []byte, request *peering.Request, d *decision) []byte {
+func (r *round) appendAnswer(dst []byte, request *peering.Request, d *decision) []byte {
 	switch {
 	case d.pool != nil:
-		return a.appendRedirect(dst, request, d)
+		return r.appendRedirect(dst, request, d)
 	case d.result == wire.UserUnknown && request.Message.Application().Vendor() == wire.Vendor3GPP:
 		return request.AppendAnswer(dst, 0, userUnknown3GPP)
 	case d.result == wire.MissingAVP:
@@ -107,18 +108,17 @@ func (a *Agent) appendAnswer(dst []byte, request *peering.Request, d *decision) 
 	return request.EndAnswer(dst)
 }
 
-func (a *Agent) appendRedirect(dst []byte, request *peering.Request, d *decision) []byte {
+func (r *round) appendRedirect(dst []byte, request *peering.Request, d *decision) []byte {
 	dst = request.BeginAnswer(dst, wire.RedirectIndication)
-	bare := len(a.config.BareHost) > 0 && a.config.BareHost.Contains(request.Conn)
 	for _, host := range d.pool.Hosts {
-		if bare { // a pool's URIs always spell out their port
+		if r.bareHost { // a pool's URIs always spell out their port
 			host = host[strings.Index(host, "//")+2 : strings.LastIndexByte(host, ':')]
 		}
 		dst = wire.AppendText(dst, wire.RedirectHost, host)
 	}
 	dst = wire.AppendUint32(dst, wire.RedirectHostUsage, d.usage)
 	if d.usage != wire.DontCache {
-		dst = wire.AppendUint32(dst, wire.RedirectMaxCacheTime, a.cacheSeconds)
+		dst = wire.AppendUint32(dst, wire.RedirectMaxCacheTime, r.cacheSeconds)
 	}
 	if d.UserName != nil {
 		dst = wire.AppendText(dst, wire.UserName, d.UserName.Data())

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"hash/crc32"
+	"sync"
 
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/locator/identity"
@@ -40,81 +41,149 @@ type decision struct {
 
 	result wire.Result
 	reason string
+
+	// While the table has yet to say: the number of the subject's look-up, and
+	// whether one for the User-Name follows it.
+	locating, withUser bool
+	lookup             int
 }
 
 func (d *decision) refuse(result wire.Result, reason string) { d.result, d.reason = result, reason }
 
-// decide follows the order of RFC 6733 §6.1.
-func (a *Agent) decide(d *decision, request *peering.Request, scratch []byte) {
-	m, node := request.Message, request.Conn.Node()
+// round decides the requests that one read brought.
+type round struct {
+	*Agent
+	node      *peering.Node
+	proxied   bool
+	bareHost  bool
+	freshness raftstore.Freshness
+	lookups   locator.Lookups
+	decisions []decision
+	realm     []byte
+
+	// A peer's requests nearly all have the same route.
+	routed struct {
+		known  bool
+		realm  []byte
+		app    wire.Application
+		action locator.Action
+		pool   *locator.Pool
+	}
+}
+
+var rounds = sync.Pool{New: func() any { return new(round) }}
+
+// decide returns a round whose decisions are those for the requests.
+func (a *Agent) decide(requests []peering.Request) *round {
+	r, conn := rounds.Get().(*round), requests[0].Conn
+	r.Agent, r.node, r.routed.known = a, conn.Node(), false
+	r.proxied, r.bareHost = a.config.Proxy.Contains(conn), a.config.BareHost.Contains(conn)
+	r.freshness = a.config.Lease.Freshness(requests[0].Received) // before any of the table is read
+	r.lookups.Reset(a.config.Table)
+	r.decisions = append(r.decisions[:0], make([]decision, len(requests))...)
+	for i := range requests {
+		r.route(&r.decisions[i], &requests[i])
+	}
+	r.lookups.Fetch()
+	for i := range r.decisions {
+		d := &r.decisions[i]
+		if d.locating {
+			r.finishLocating(d)
+		}
+		if r.freshness == raftstore.Stale {
+			d.usage = wire.DontCache
+		}
+	}
+	return r
+}
+
+func (r *round) release() {
+	r.lookups.Release()
+	rounds.Put(r)
+}
+
+// route follows the order of RFC 6733 §6.1.
+func (r *round) route(d *decision, request *peering.Request) {
+	m := request.Message
 	d.Scan(m)
-	if d.HasRouteRecord && hasBeenAt(m, node.OriginHost()) {
+	if d.HasRouteRecord && hasBeenAt(m, r.node.OriginHost()) {
 		d.refuse(wire.LoopDetected, "")
 		return
 	}
-	proxied := len(a.config.Proxy) > 0 && a.config.Proxy.Contains(request.Conn)
-	if d.DestinationHost != nil && !equalFold(d.DestinationHost.Data(), node.OriginHost()) && a.proxy.routeByHost(d, request, proxied) {
+	if d.DestinationHost != nil && !equalFold(d.DestinationHost.Data(), r.node.OriginHost()) && r.proxy.routeByHost(d, request, r.proxied) {
 		return
 	}
-	freshness := a.config.Lease.Freshness(request.Received)
-	if freshness == raftstore.Unusable {
+	if r.freshness == raftstore.Unusable {
 		d.refuse(wire.TooBusy, "this locator cannot vouch for its table; ask another")
 		return
 	}
-	// With no Destination-Realm, a request is for this node (§6.1.4).
-	own := d.DestinationRealm == nil || equalFold(d.DestinationRealm.Data(), node.OriginRealm())
-	realm := append(scratch, node.OriginRealm()...)
-	if !own {
-		realm = append(scratch, d.DestinationRealm.Data()...)
-	}
-	switch action, pool := a.config.Table.Route(toLower(realm), uint32(m.Application()), own); {
+	switch action, pool := r.routeOf(d.DestinationRealm.Data(), m.Application()); {
 	case action == locator.Locate:
-		if a.locate(d, scratch); proxied && d.pool != nil {
-			d.forward = toPool
-		} else if proxied && d.result == wire.MissingAVP {
-			a.proxy.routeBySession(d, request)
-		}
-	case action == locator.Proxy, action == locator.Redirect && proxied:
+		r.startLocating(d, request)
+	case action == locator.Proxy, action == locator.Redirect && r.proxied:
 		d.forward, d.pool = toRealm, pool
 	case action == locator.Redirect:
 		d.pool, d.usage = pool, wire.RealmAndApplication
 	default:
 		d.refuse(wire.RealmNotServed, "")
 	}
-	if freshness == raftstore.Stale {
-		d.usage = wire.DontCache
+}
+
+func (r *round) routeOf(realm []byte, app wire.Application) (locator.Action, *locator.Pool) {
+	last := &r.routed
+	if last.known && last.app == app && string(last.realm) == string(realm) {
+		return last.action, last.pool
+	}
+	// With no Destination-Realm, a request is for this node (§6.1.4).
+	own := realm == nil || equalFold(realm, r.node.OriginRealm())
+	if r.realm = append(r.realm[:0], realm...); own {
+		r.realm = append(r.realm[:0], r.node.OriginRealm()...)
+	}
+	last.known, last.realm, last.app = true, realm, app
+	last.action, last.pool = r.config.Table.Route(toLower(r.realm), uint32(app), own)
+	return last.action, last.pool
+}
+
+func (r *round) startLocating(d *decision, request *peering.Request) {
+	switch {
+	case d.App == nil:
+		d.refuse(wire.ApplicationUnsupported, "")
+	case len(d.Subject.Data) == 0:
+		if d.refuse(wire.MissingAVP, ""); r.proxied {
+			r.proxy.routeBySession(d, request)
+		}
+	default:
+		d.locating, d.lookup = true, r.lookups.Add(d.Subject)
+		if d.withUser = d.UserName != nil && d.Subject.Form == identity.AsURI; d.withUser {
+			r.lookups.Add(identity.Subject{Form: identity.AsUserName, Data: d.UserName.Data()})
+		}
 	}
 }
 
-func (a *Agent) locate(d *decision, scratch []byte) {
-	if d.App == nil {
-		d.refuse(wire.ApplicationUnsupported, "")
-		return
-	} else if len(d.Subject.Data) == 0 {
-		d.refuse(wire.MissingAVP, "")
-		return
-	}
-	table := a.config.Table
-	pool, err := table.Locate(d.Subject, scratch)
-	d.pool, d.usage = pool, a.config.Usage
+func (r *round) finishLocating(d *decision) {
+	pool, err := r.lookups.Pool(d.lookup)
+	d.pool, d.usage = pool, r.config.Usage
 	switch {
 	case d.Callee:
 		// Nobody knows the caller yet. Any server can challenge it, and the
 		// retry will bring a User-Name.
 		if d.usage = wire.DontCache; pool == nil {
-			d.pool = table.AnyPool(crc32.ChecksumIEEE(d.Subject.Data))
+			d.pool = r.config.Table.AnyPool(crc32.ChecksumIEEE(d.Subject.Data))
 		}
-	case pool != nil && d.UserName != nil && d.Subject.Form == identity.AsURI:
+	case d.withUser:
 		// Clients cache by User-Name. One that is paired with somebody else's
 		// AOR must not send its own later requests to that AOR's pool.
-		if home := table.UserPool(d.UserName.Data(), scratch); home != nil && home != pool {
+		if home := r.lookups.Exact(d.lookup + 1); home != nil && home != pool {
 			d.usage = wire.DontCache
 		}
 	}
-	if d.pool == nil {
-		if d.refuse(wire.UserUnknown, ""); err != nil {
-			d.reason = "the identity cannot be read: " + err.Error()
-		}
+	switch {
+	case d.pool == nil && err != nil:
+		d.refuse(wire.UserUnknown, err.Error())
+	case d.pool == nil:
+		d.refuse(wire.UserUnknown, "")
+	case r.proxied:
+		d.forward = toPool
 	}
 }
 

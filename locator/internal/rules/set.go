@@ -126,8 +126,8 @@ func (s *Set) remove(text string) {
 }
 
 // Find returns the rule for an identity, or nil. It takes the two canonical
-// forms of identity.Subject.Forms, and uses scratch to fold a domain's case.
-func (s *Set) Find(first, second, scratch []byte) *Rule {
+// forms of identity.Subject.Forms.
+func (s *Set) Find(first, second []byte) *Rule {
 	if s.Len() == 0 {
 		return nil
 	}
@@ -150,8 +150,9 @@ func (s *Set) Find(first, second, scratch []byte) *Rule {
 	if port := bytes.LastIndexByte(host, ':'); port > bytes.LastIndexByte(host, ']') {
 		host = host[:port]
 	}
-	host, _ = identity.AppendHost(scratch[:0], host) // empty if it is none
-	if rule := s.domains[string(host)]; rule != nil {
+	var buffer [identity.MaxLen]byte
+	folded, _ := identity.AppendHost(buffer[:0], host) // empty if it is none
+	if rule := s.domains[string(folded)]; rule != nil {
 		return rule
 	}
 	return s.fallback

@@ -1,9 +1,9 @@
 package table
 
 import (
-	"bytes"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -19,146 +19,143 @@ const (
 	minGarbage   = 256
 )
 
-// index finds the live records of a log by linear probing.
+// index finds each key's last record by linear probing. Readers take no lock: a
+// record is in the log before a slot points to it, a slot never becomes empty
+// again, and what needs more than that is done on a new index.
 type index struct {
 	slots []uint32
-	log   []byte
+	log   []byte // at its full capacity
 }
 
-type shard struct {
-	// The writer holds mu only to change one slot or to swap the index: what
-	// takes longer, it builds on the side.
-	mu sync.RWMutex
-	index
-	count, garbage int
+// ledger is the writer's account of one shard.
+type ledger struct {
+	mu sync.Mutex // only to give a consistent view to one who lists the shard
+	// written is the length of the log, of which garbage is replaced or deleted.
+	written, garbage int32
+	// count is the live records, and taken the slots, which deleted keys keep.
+	count, taken int32
 }
+
+var emptyIndex = &index{slots: make([]uint32, 1)}
 
 func tagOf(hash uint64) uint32 { return uint32(hash>>32) << offsetBits }
 
 func (x *index) home(hash uint64) int { return int(uint64(uint32(hash)) * uint64(len(x.slots)) >> 32) }
 
-func (x *index) next(i int) int {
-	if i++; i == len(x.slots) {
-		return 0
+// candidate returns the first slot from i that is empty or has the hash's tag.
+func (x *index) candidate(i int, hash uint64) (int, uint32) {
+	for tag := tagOf(hash); ; i++ {
+		if i >= len(x.slots) {
+			i = 0
+		}
+		if slot := atomic.LoadUint32(&x.slots[i]); slot == 0 || slot&^offsetMask == tag {
+			return i, slot
+		}
 	}
-	return i
 }
-
-func (x *index) recordAt(i int) []byte { return x.log[x.slots[i]&offsetMask-1:] }
 
 // find returns the key's slot and what follows the key in the log, or the empty
-// slot where the key would go and nil.
-func (x *index) find(key []byte, hash uint64) (slot int, value []byte) {
-	if len(x.slots) == 0 {
-		return 0, nil
-	}
-	tag := tagOf(hash)
-	for slot = x.home(hash); x.slots[slot] != 0; slot = x.next(slot) {
-		if x.slots[slot]&^offsetMask == tag {
-			if found, value := cutSized(x.recordAt(slot)); bytes.Equal(found, key) {
-				return slot, value
-			}
+// slot where the key would go and nil. It starts at slot i.
+func (x *index) find(i int, key []byte, hash uint64) (_ int, value []byte) {
+	for slot := uint32(0); ; i++ {
+		if i, slot = x.candidate(i, hash); slot == 0 {
+			return i, nil
+		}
+		if found, value := cutSized(x.log[slot&offsetMask-1:]); string(found) == string(key) {
+			return i, value
 		}
 	}
-	return slot, nil
 }
 
-func (x *index) point(slot int, hash uint64, offset int) {
-	x.slots[slot] = tagOf(hash) | uint32(offset+1)
+func (x *index) point(i int, hash uint64, offset int) {
+	atomic.StoreUint32(&x.slots[i], tagOf(hash)|uint32(offset+1))
 }
 
-// vacate empties a slot, and moves back the entries that had probed past it.
-func (x *index) vacate(gap int) {
-	for i := x.next(gap); x.slots[i] != 0; i = x.next(i) {
-		key, _ := cutSized(x.recordAt(i))
-		n := len(x.slots)
-		if home := x.home(xxhash.Sum64(key)); (i-home+n)%n >= (i-gap+n)%n {
-			x.slots[gap], gap = x.slots[i], i
-		}
-	}
-	x.slots[gap] = 0
-}
-
-// slotsFor leaves an index 60% full; it is rebuilt at 80%.
+// slotsFor leaves an index 55% full; it is rebuilt at 80%.
 func slotsFor(count int) []uint32 {
-	slots := slices.Grow([]uint32(nil), count*5/3+4)
+	slots := slices.Grow([]uint32(nil), count*9/5+4)
 	return slots[:cap(slots)]
 }
 
-func (x *index) crowded(count int) bool { return count*5 > len(x.slots)*4 }
+func (x *index) crowded(taken int32) bool { return int(taken)*5 > len(x.slots)*4 }
 
-// indexLog replays a log that never has more than count live records.
-func indexLog(log []byte, count int) index {
-	x := index{slots: slotsFor(count), log: log}
-	for offset := 0; offset < len(log); {
-		key, value, size, _ := decodeRecord(log[offset:])
+// indexLog indexes the first written bytes of a log that has at most count keys.
+func indexLog(log []byte, written, count int) *index {
+	x := &index{slots: slotsFor(count), log: log}
+	for offset := 0; offset < written; {
+		key, _, size, _ := decodeRecord(log[offset:])
 		hash := xxhash.Sum64(key)
-		if slot, old := x.find(key, hash); value.Pool != 0 {
-			x.point(slot, hash, offset)
-		} else if old != nil {
-			x.vacate(slot)
-		}
+		i, _ := x.find(x.home(hash), key, hash)
+		x.slots[i] = tagOf(hash) | uint32(offset+1)
 		offset += size
 	}
 	return x
 }
 
-// liveLog returns the live records, in the order in which they were written.
-func (x *index) liveLog(size int) []byte {
-	offsets := make([]uint32, 0, len(x.slots))
+// appendLive appends the live records, in the order in which they were written.
+func (x *index) appendLive(dst []byte, written int) []byte {
+	last := make([]uint64, written/64+1)
 	for _, slot := range x.slots {
-		if slot != 0 {
-			offsets = append(offsets, slot&offsetMask-1)
+		if offset := slot&offsetMask - 1; slot != 0 {
+			last[offset/64] |= 1 << (offset % 64)
 		}
 	}
-	slices.Sort(offsets)
-	live := make([]byte, 0, size)
-	for _, offset := range offsets {
-		_, _, size, _ := decodeRecord(x.log[offset:])
-		live = append(live, x.log[offset:][:size]...)
+	for offset := 0; offset < written; {
+		_, value, size, _ := decodeRecord(x.log[offset:])
+		if value.Pool != 0 && last[offset/64]&(1<<(offset%64)) != 0 {
+			dst = append(dst, x.log[offset:][:size]...)
+		}
+		offset += size
 	}
-	return live
+	return dst
 }
 
-// write appends a record, and returns the change in the number of entries.
-func (s *shard) write(key []byte, hash uint64, record []byte, live bool) (added int) {
-	if live && s.crowded(s.count+1) || s.garbage > minGarbage+(len(s.log)-s.garbage)/4 {
-		s.rebuild()
+// withRoom returns an index that can take one more record, and updates the ledger to it.
+func (l *ledger) withRoom(x *index, size int) *index {
+	written, live := int(l.written), int(l.written-l.garbage)
+	compact := int(l.garbage) > minGarbage+live/4 || l.garbage > 0 && x.crowded(l.taken+1)
+	log := x.log
+	if compact {
+		log = x.appendLive(slices.Grow([]byte(nil), live+live/4+size), written)
+		l.written, l.garbage, l.taken = int32(live), 0, l.count
+	} else if len(log)-written < size { // append's own growth would waste more
+		log = append(slices.Grow([]byte(nil), written+written/4+size), log[:written]...)
 	}
-	slot, old := s.find(key, hash)
-	var garbage int
-	if old != nil {
-		_, _, garbage, _ = decodeRecord(s.recordAt(slot))
-		added--
+	switch log = log[:cap(log)]; {
+	case compact || x.crowded(l.taken+1):
+		return indexLog(log, int(l.written), int(l.taken)+1)
+	case len(log) != len(x.log): // readers of the old log must not see the new offsets
+		return &index{slots: slices.Clone(x.slots), log: log}
+	default:
+		return x
+	}
+}
+
+// write appends a record to a shard, and returns the change in its number of entries.
+func (l *ledger) write(current *atomic.Pointer[index], key []byte, hash uint64, record []byte, live bool) (added int32) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	x := current.Load()
+	if roomy := l.withRoom(x, len(record)); roomy != x {
+		x = roomy
+		current.Store(x)
+	}
+	i, old := x.find(x.home(hash), key, hash)
+	if old != nil && decodePool(old) != 0 {
+		_, _, size, _ := decodeRecord(x.log[x.slots[i]&offsetMask-1:])
+		l.garbage, added = l.garbage+int32(size), -1
 	} else if !live {
 		return 0
+	} else if old == nil {
+		l.taken++
 	}
-	log, offset := s.log, len(s.log)
-	if cap(log)-offset < len(record) { // append's own growth would waste more
-		log = append(slices.Grow([]byte(nil), offset+offset/4+len(record)), log...)
-	}
-	log = append(log, record...)
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.log = log; live {
-		s.point(slot, hash, offset)
+	if live {
 		added++
 	} else {
-		s.vacate(slot)
-		garbage += len(record)
+		l.garbage += int32(len(record))
 	}
-	s.count, s.garbage = s.count+added, s.garbage+garbage
+	copy(x.log[l.written:], record)
+	x.point(i, hash, int(l.written))
+	l.written, l.count = l.written+int32(len(record)), l.count+added
 	return added
-}
-
-func (s *shard) rebuild() {
-	log := s.log
-	if s.garbage > 0 {
-		log = s.liveLog(len(log) - s.garbage)
-	}
-	rebuilt := indexLog(log, s.count+1)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.index, s.garbage = rebuilt, 0
 }

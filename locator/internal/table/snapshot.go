@@ -13,27 +13,23 @@ import (
 
 // frozenShard is a shard at one moment. Its log is shared with the table.
 type frozenShard struct {
-	log            []byte
-	count, garbage int
+	log                  []byte
+	count, keys, garbage int
 }
 
-func (s *shard) freeze() frozenShard {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return frozenShard{s.log, s.count, s.garbage}
+func (t *Table) freeze(shard int) frozenShard {
+	l := &t.ledgers[shard]
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return frozenShard{t.indexes[shard].Load().log[:l.written], int(l.count), int(l.taken), int(l.garbage)}
 }
 
+// live makes its own index, since the table's has moved on.
 func (f frozenShard) live() []byte {
 	if f.garbage == 0 {
 		return f.log
 	}
-	records := 0
-	for rest := f.log; len(rest) > 0; records++ {
-		_, _, size, _ := decodeRecord(rest)
-		rest = rest[size:]
-	}
-	replayed := indexLog(f.log, records)
-	return replayed.liveLog(len(f.log) - f.garbage)
+	return indexLog(f.log, len(f.log), f.keys).appendLive(make([]byte, 0, len(f.log)-f.garbage), len(f.log))
 }
 
 // entries yields an identity that is valid until the next one.
@@ -52,7 +48,7 @@ func (f frozenShard) entries(d *domains) iter.Seq2[[]byte, Value] {
 // Shard yields the entries of one shard as they are now. An identity is in the
 // same shard in every table that has had the same writes.
 func (t *Table) Shard(i int) iter.Seq2[[]byte, Value] {
-	frozen := t.shards[i].freeze()
+	frozen := t.freeze(i)
 	return frozen.entries(t.domains.Load())
 }
 
@@ -65,8 +61,8 @@ type Snapshot struct {
 // Snapshot must not run beside a write.
 func (t *Table) Snapshot() *Snapshot {
 	s := &Snapshot{domains: t.domains.Load()}
-	for i := range t.shards {
-		s.shards[i] = t.shards[i].freeze()
+	for i := range Shards {
+		s.shards[i] = t.freeze(i)
 	}
 	return s
 }
@@ -120,7 +116,7 @@ func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
 	}
 	names := make([]string, count)
 	for i := range names {
-		name, err := readSized(r, KeyScratch)
+		name, err := readSized(r, maxKey)
 		if err != nil {
 			return nil, err
 		}
@@ -128,7 +124,7 @@ func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
 	}
 	t := New()
 	t.domains.Store(newDomains(names))
-	for i := range t.shards {
+	for i := range Shards {
 		if err := t.loadShard(r, i, visit); err != nil {
 			return nil, fmt.Errorf("shard %d of the table: %w", i, err)
 		}
@@ -136,27 +132,27 @@ func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
 	return t, nil
 }
 
-func (t *Table) loadShard(r *bufio.Reader, i int, visit func(Loaded) error) error {
-	s, d := &t.shards[i], t.domains.Load()
+func (t *Table) loadShard(r *bufio.Reader, shard int, visit func(Loaded) error) error {
+	l, d := &t.ledgers[shard], t.domains.Load()
 	count, err := readSize(r, offsetMask)
 	if err != nil {
 		return err
 	}
-	if s.log, err = readSized(r, offsetMask); err != nil {
+	log, err := readSized(r, offsetMask-maxKey)
+	if err != nil || len(log) == 0 {
 		return err
 	}
-	if count > 0 {
-		s.slots = slotsFor(min(count, len(s.log)))
-	}
-	for offset := 0; offset < len(s.log); s.count++ {
-		key, value, size, ok := decodeRecord(s.log[offset:])
+	x := &index{slots: slotsFor(min(count, len(log))), log: log[:cap(log)]}
+	t.indexes[shard].Store(x)
+	for ; int(l.written) < len(log); l.count, l.taken = l.count+1, l.taken+1 {
+		key, value, size, ok := decodeRecord(log[l.written:])
 		hash := xxhash.Sum64(key)
-		slot, twin := s.find(key, hash)
-		if !ok || value.Pool == 0 || twin != nil || shardOf(hash) != i || s.count == count || d.checkKey(key) != nil {
+		i, twin := x.find(x.home(hash), key, hash)
+		if !ok || value.Pool == 0 || twin != nil || shardOf(hash) != shard || int(l.count) == count || d.checkKey(key) != nil {
 			return errors.New("a record is malformed")
 		}
-		s.point(slot, hash, offset)
-		offset += size
+		x.slots[i] = tagOf(hash) | uint32(l.written+1)
+		l.written += int32(size)
 		loaded := Loaded{Value: value, IsUser: key[0]&schemeMask == userTag}
 		if key[0]&schemeMask == ruleTag {
 			loaded.Rule = string(d.appendIdentity(nil, key)[len(RuleScheme):])
@@ -165,7 +161,7 @@ func (t *Table) loadShard(r *bufio.Reader, i int, visit func(Loaded) error) erro
 			return err
 		}
 	}
-	t.count.Add(int64(s.count))
+	t.count.Add(int64(l.count))
 	return nil
 }
 

@@ -15,11 +15,9 @@ const maxPooled = 512 << 10
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// Borrow returns an empty buffer from a shared pool.
-func Borrow() *[]byte { return buffers.Get().(*[]byte) }
+func borrow() *[]byte { return buffers.Get().(*[]byte) }
 
-// Return gives a borrowed buffer back.
-func Return(b *[]byte) {
+func giveBack(b *[]byte) {
 	if cap(*b) <= maxPooled {
 		*b = (*b)[:0]
 		buffers.Put(b)
@@ -78,7 +76,7 @@ func (o *Outbox) Queue(ctx context.Context, messages []byte) error {
 		return o.err
 	}
 	if o.queue == nil {
-		o.queue = Borrow()
+		o.queue = borrow()
 	}
 	*o.queue = append(*o.queue, messages...)
 	if !o.writing {
@@ -124,7 +122,7 @@ func (o *Outbox) drain() {
 		o.queue = nil
 		o.mu.Unlock()
 		err := o.write(*batch)
-		Return(batch)
+		giveBack(batch)
 		more = o.finishWrite(err)
 	}
 }
