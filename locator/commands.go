@@ -148,8 +148,10 @@ func refusal(index int, err error, dryRun bool, earlier int) Refusal {
 // in unsigned varints and sized strings. A server's first row spells it out after its number.
 const batchMovesUsers = 1
 
+// typicalRow sizes buffers, in bytes.
+const typicalRow = 48
+
 func encodeBatch(rows []row, options BatchOptions) []byte {
-	const typicalRow = 48
 	command := append(make([]byte, 0, len(rows)*typicalRow+3), commandVersion, byte(opBatch), 0)
 	if options.MoveUsers {
 		command[2] = batchMovesUsers

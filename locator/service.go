@@ -82,16 +82,22 @@ func (s *Service) SetAll(ctx context.Context, mappings []Mapping, options BatchO
 	if len(mappings) > MaxBatch {
 		return BatchResult{}, raftstore.ErrInvalid.Errorf("a batch has at most %d mappings", MaxBatch)
 	}
-	rows, servers := make([]row, len(mappings)), map[string]string{}
+	rows, servers, text := make([]row, len(mappings)), map[string]string{}, make([]byte, 0, len(mappings)*typicalRow)
+	keep := func(field string) []byte { // in one buffer for all rows
+		text = append(text, field...)
+		return slices.Clip(text[len(text)-len(field):])
+	}
 	for i, m := range mappings {
 		key, err := m.key()
-		if err == nil && servers[m.Server] == "" {
-			servers[m.Server], err = s.canonicalServer(m.Server)
+		server, known := servers[m.Server]
+		if err == nil && !known {
+			server, err = s.canonicalServer(m.Server)
+			servers[m.Server] = server
 		}
 		if err != nil {
 			return BatchResult{}, fmt.Errorf("mapping %d: %w", i+1, err)
 		}
-		rows[i] = row{key: []byte(key), user: []byte(m.User), server: servers[m.Server]}
+		rows[i] = row{key: keep(key), user: keep(m.User), server: server}
 	}
 	if !options.DryRun {
 		return raftstore.DecodeResult[BatchResult](s.store.Write(ctx, encodeBatch(rows, options)))

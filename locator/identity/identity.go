@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -41,9 +42,12 @@ var (
 
 // Canonical returns the form under which an identity is stored.
 func Canonical(text string) (string, error) {
-	canonical, _, err := Append(nil, []byte(text))
+	var in, out [128]byte // enough for most to need no allocation
+	canonical, _, err := Append(out[:0], append(in[:0], text...))
 	if err != nil {
 		return "", fmt.Errorf("%.100q is not an identity: %w", text, err)
+	} else if string(canonical) == text {
+		return text, nil
 	}
 	return string(canonical), nil
 }
@@ -55,7 +59,7 @@ func Append(dst, text []byte) (out []byte, phone bool, err error) {
 		return dst, false, errTooLong
 	}
 	if rest, ok := cutScheme(text, SIP); ok { // by far the most common
-		out, phone, err = appendSIP(append(dst, SIP...), bytes.TrimRight(rest, " \t\r\n"))
+		out, phone, err = appendSIP(append(dst, SIP...), bytes.TrimRightFunc(rest, unicode.IsSpace))
 	} else {
 		out, phone, err = appendOther(dst, bytes.TrimSpace(text))
 	}

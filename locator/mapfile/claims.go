@@ -22,6 +22,9 @@ type claims struct {
 	// disputed holds the identities and users that were given two servers.
 	// Neither row can be trusted, so the earlier one is rejected too.
 	disputed map[string]int
+
+	ahead   table.Probes
+	scratch []byte
 }
 
 const maxDisputed = 1_000_000
@@ -31,11 +34,12 @@ func newClaims() *claims {
 }
 
 func (c *claims) number(server string) uint32 {
-	if c.numbers[server] == 0 {
-		c.numbers[server] = uint32(len(c.servers))
-		c.servers = append(c.servers, server)
+	number := c.numbers[server]
+	if number == 0 {
+		number = uint32(len(c.servers))
+		c.numbers[server], c.servers = number, append(c.servers, server)
 	}
-	return c.numbers[server]
+	return number
 }
 
 // ownerOf returns the name of the user that a normalized mapping is about, or "".
@@ -44,6 +48,17 @@ func ownerOf(m locator.Mapping) string {
 		return name
 	}
 	return m.User
+}
+
+// prefetch readies the memory that adding the rows will need.
+func (c *claims) prefetch(rows []parsedRow) {
+	c.ahead.Reset(c.rows)
+	for _, row := range rows {
+		if c.scratch = append(c.scratch[:0], row.Identity...); strings.Contains(row.Identity, ":") { // not a domain or default rule
+			c.ahead.Add(c.scratch)
+		}
+	}
+	c.ahead.FetchForWrite()
 }
 
 // add takes a normalized mapping, and reports whether it says anything new.
@@ -57,7 +72,8 @@ func (c *claims) add(m locator.Mapping, line int) (fresh bool, err error) {
 	if rule != nil {
 		key = table.RuleScheme + key
 	}
-	switch earlier := c.rows.Get([]byte(key)); {
+	c.scratch = append(c.scratch[:0], key...)
+	switch earlier := c.rows.Get(c.scratch); {
 	case earlier.Pool == 0:
 	case earlier.Pool != claim.Pool:
 		return false, c.dispute(m.Identity, line, fmt.Errorf("%s is given two servers: %s here, and %s on line %d", m.Identity, m.Server, c.servers[earlier.Pool], earlier.Revision))
@@ -77,11 +93,11 @@ func (c *claims) add(m locator.Mapping, line int) (fresh bool, err error) {
 			return false, err
 		}
 	}
-	if !c.rows.HasRoom([]byte(key)) {
+	if !c.rows.HasRoom(c.scratch) {
 		return false, fmt.Errorf("the file holds more than a table can")
 	}
 	claim.Extra = []byte(m.User)
-	c.rows.Put([]byte(key), claim)
+	c.rows.Put(c.scratch, claim)
 	return true, nil
 }
 

@@ -13,7 +13,6 @@ import (
 
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/locator/tabular"
-	"github.com/diameter-slf/slf/raftstore"
 )
 
 const (
@@ -70,108 +69,6 @@ func Import(ctx context.Context, cluster Cluster, file io.Reader, options tabula
 		err = im.write(ctx)
 	}
 	return im.report, err
-}
-
-func (im *importer) read(ctx context.Context, file io.Reader) error {
-	reader, err := tabular.NewReader(file, schema, im.options.Encoding)
-	if err != nil {
-		return err
-	}
-	defer im.report.NoteIgnored(reader)
-	for ctx.Err() == nil {
-		row, err := reader.Next()
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		if im.report.Rows++; im.report.Rows%locator.MaxBatch == 0 {
-			im.options.Report("reading", im.report.Rows, 0)
-		}
-		if err := im.take(ctx, row); err != nil {
-			return err
-		}
-	}
-	return ctx.Err()
-}
-
-// take returns only errors that end the import.
-func (im *importer) take(ctx context.Context, row tabular.Row) error {
-	m, cause := locator.Mapping{Identity: row.Cells[aorColumn], User: row.Cells[userColumn]}, row.Err
-	if cause == nil {
-		to, err := im.server(ctx, row.Cells[serverColumn])
-		if err != nil {
-			return err
-		}
-		if m.Server, cause = to.Name, to.err; cause == nil && row.Cells[hostsColumn] != "" {
-			if cause, err = im.describePool(ctx, to, row.Cells[hostsColumn]); err != nil {
-				return err
-			}
-		}
-	}
-	if cause == nil {
-		m, cause = m.Normalize()
-	}
-	fresh := false
-	if cause == nil {
-		fresh, cause = im.claims.add(m, row.Line)
-	}
-	switch {
-	case len(im.claims.disputed) > maxDisputed:
-		return fmt.Errorf("more than %d identities are given two servers", maxDisputed)
-	case cause != nil:
-		im.report.Reject(row.Line, cause)
-	case !fresh:
-		im.report.Repeated++
-	default:
-		return im.spool.Add(row.Line, m.Identity, m.Server, m.User)
-	}
-	return nil
-}
-
-func (im *importer) server(ctx context.Context, spelling string) (server, error) {
-	if known, ok := im.servers[spelling]; ok {
-		return known, nil
-	} else if len(im.servers) == maxSpellings {
-		return server{}, fmt.Errorf("the file names more than %d servers; are its columns in the right order?", maxSpellings)
-	}
-	const maxURI = 400
-	status, err := im.cluster.Pool(ctx, spelling[:min(len(spelling), maxURI)])
-	found := server{Pool: status.Pool}
-	switch {
-	case errors.Is(err, raftstore.ErrNotFound):
-		found.Name, found.missing = spelling, true
-	case errors.Is(err, raftstore.ErrInvalid), errors.Is(err, raftstore.ErrConflict):
-		found.err = err
-	case err != nil:
-		return found, err
-	}
-	im.servers[strings.Clone(spelling)] = found
-	return found, nil
-}
-
-// describePool takes a row's hosts. A pool that exists keeps its own.
-func (im *importer) describePool(ctx context.Context, pool server, cell string) (cause, err error) {
-	var hosts []string
-	for spelling := range strings.FieldsSeq(cell) {
-		host, err := im.server(ctx, spelling)
-		if err != nil {
-			return nil, err
-		} else if !isURI(spelling) || host.err != nil || slices.Contains(hosts, host.Name) || len(hosts) == locator.MaxPoolHosts {
-			return fmt.Errorf("hosts must be up to %d different DiameterURIs with spaces between them, and %.100q does not fit", locator.MaxPoolHosts, spelling), nil
-		}
-		hosts = append(hosts, host.Name)
-	}
-	note := fmt.Sprintf("the pool %s keeps its hosts, which differ from those in the file", pool.Name)
-	switch earlier := im.newPools[pool.Name]; {
-	case earlier != nil && !slices.Equal(earlier, hosts):
-		return fmt.Errorf("the pool %s is given two lists of hosts", pool.Name), nil
-	case pool.missing:
-		im.newPools[pool.Name] = hosts
-	case !slices.Equal(pool.Hosts, hosts) && !slices.Contains(im.report.Notes, note):
-		im.report.Notes = append(im.report.Notes, note)
-	}
-	return nil, nil
 }
 
 func (im *importer) write(ctx context.Context) error {

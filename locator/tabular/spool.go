@@ -3,7 +3,6 @@ package tabular
 import (
 	"bufio"
 	"encoding/binary"
-	"errors"
 	"io"
 	"iter"
 	"os"
@@ -31,7 +30,10 @@ func NewSpool() (*Spool, error) {
 func (s *Spool) Add(line int, cells ...string) error {
 	row := binary.AppendUvarint(binary.AppendUvarint(s.buffer.AvailableBuffer(), uint64(line)), uint64(len(cells)))
 	for _, cell := range cells {
-		row = append(binary.AppendUvarint(row, uint64(len(cell))), cell...)
+		row = binary.AppendUvarint(row, uint64(len(cell)))
+	}
+	for _, cell := range cells {
+		row = append(row, cell...)
 	}
 	s.rows++
 	_, err := s.buffer.Write(row)
@@ -48,23 +50,34 @@ func (s *Spool) Rows() iter.Seq2[int, []string] {
 		in := bufio.NewReaderSize(io.NewSectionReader(s.file, 0, 1<<62), sampleSize)
 		number := func() int {
 			value, err := binary.ReadUvarint(in)
-			s.err = errors.Join(s.err, err)
+			s.note(err)
 			return int(value)
 		}
 		var cells []string
-		var text []byte
+		var sizes []int
+		var buffer []byte
 		for range s.rows {
 			line := number()
-			cells = cells[:0]
-			for range number() {
-				text = append(text[:0], make([]byte, number())...)
-				_, err := io.ReadFull(in, text)
-				cells, s.err = append(cells, string(text)), errors.Join(s.err, err)
+			cells, sizes, buffer = cells[:0], sizes[:0], buffer[:0]
+			for i := range number() {
+				sizes = append(sizes, number())
+				buffer = append(buffer, make([]byte, sizes[i])...)
+			}
+			_, err := io.ReadFull(in, buffer)
+			s.note(err)
+			for i, text := 0, string(buffer); i < len(sizes); i++ {
+				cells, text = append(cells, text[:sizes[i]]), text[sizes[i]:]
 			}
 			if s.err != nil || !yield(line, cells) {
 				return
 			}
 		}
+	}
+}
+
+func (s *Spool) note(err error) {
+	if err != nil && s.err == nil {
+		s.err = err
 	}
 }
 

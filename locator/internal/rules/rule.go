@@ -49,7 +49,7 @@ type Rule struct {
 //	default
 func Parse(text string) (*Rule, error) {
 	text = strings.TrimSpace(text)
-	if !strings.ContainsAny(text, "*!") && !strings.Contains(text, "..") && !strings.EqualFold(text, string(Default)) {
+	if strings.IndexByte(text, '*') < 0 && strings.IndexByte(text, '!') < 0 && !strings.Contains(text, "..") && !strings.EqualFold(text, string(Default)) {
 		return nil, nil
 	}
 	rule, err := parse(text)
