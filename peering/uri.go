@@ -35,9 +35,12 @@ type URI struct {
 	Transport Transport
 }
 
+// HostPort gives host and port in the form of package net.
+func (u URI) HostPort() string { return net.JoinHostPort(u.Host, strconv.Itoa(int(u.Port))) }
+
 // String spells out port and transport, as strict peers need.
 func (u URI) String() string {
-	hostPort := net.JoinHostPort(u.Host, strconv.Itoa(int(u.Port)))
+	hostPort := u.HostPort()
 	if u.Transport == TLS {
 		return "aaas://" + hostPort + ";transport=tcp"
 	}

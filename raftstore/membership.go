@@ -123,13 +123,14 @@ func (r *reign) record(member Member) error {
 	return s.raft.AddNonvoter(raft.ServerID(member.ID), raftAddress(member), 0, 0).Error()
 }
 
-// noteMember updates the record of a member that has moved or changed. If it
-// cannot now, the member's next lease request brings it here again.
+// noteMember updates the record of a member that has moved or changed. If that
+// fails, the member's next lease request brings it here again.
 func (r *reign) noteMember(member Member, server raft.Server) {
 	s := r.store
-	if s.fsm.state.Load().Members[member.ID] == member && server.Address == raftAddress(member) || !s.membership.TryLock() {
+	if s.fsm.state.Load().Members[member.ID] == member && server.Address == raftAddress(member) {
 		return
 	}
+	s.membership.Lock()
 	defer s.membership.Unlock()
 	if _, isMember := findServer(s.servers(), member.ID); isMember {
 		if err := r.record(member); err != nil {

@@ -103,7 +103,7 @@ func NewReader(file io.Reader, schema Schema, encoding string) (*Reader, error) 
 	case jsonArray.Match(start):
 		return nil, errors.New("this is one JSON array; give one object on each line, as jq -c '.[]' prints them")
 	case bytes.HasPrefix(start, []byte("{")), len(sample) == 0 && startsWithBrace(text.Peek(1)):
-		r.source = newJSONLines(r)
+		r.source, err = newJSONLines(r), nil
 	default:
 		r.source, err = newDelimited(r, sample)
 	}

@@ -51,7 +51,11 @@ func Describe(m wire.Message) (Description, error) {
 	if fault := m.AVPs().Validate(dict.DefaultMaxGroupedDepth - 1); fault != nil {
 		return Description{}, fault
 	}
-	decoded, err := diam.ReadMessage(bytes.NewReader(m), Parser())
+	// An AVP's code means the same in every application, but go-diameter looks it
+	// up under the message's. Application 6 has all that the dictionary knows.
+	header := m.Header()
+	header.Application = wire.AppSIP
+	decoded, err := diam.ReadMessage(bytes.NewReader(wire.Seal(append(wire.AppendHeader(nil, header), m.AVPs()...))), Parser())
 	if err != nil {
 		return Description{}, err
 	}
@@ -61,25 +65,22 @@ func Describe(m wire.Message) (Description, error) {
 	}
 	return Description{
 		Name: CommandName(m.Application(), m.Command(), m.IsRequest()), Command: m.Command(), Application: m.Application(),
-		Flags: m.Flags().String(), HopByHop: m.HopByHop(), EndToEnd: m.EndToEnd(), AVPs: fields(uint32(m.Application()), decoded.AVP),
+		Flags: m.Flags().String(), HopByHop: m.HopByHop(), EndToEnd: m.EndToEnd(), AVPs: fields(decoded.AVP),
 	}, nil
 }
 
-func fields(app uint32, avps []*diam.AVP) []Field {
+func fields(avps []*diam.AVP) []Field {
 	list := make([]Field, 0, len(avps))
 	for _, avp := range avps {
 		field := Field{Name: "Unknown", Code: avp.Code, Vendor: wire.Vendor(avp.VendorID)}
-		definition, err := Parser().FindAVPByCode(app, avp.Code, avp.VendorID)
-		if err != nil {
-			definition, err = Parser().FindAVPByCode(uint32(wire.AppBase), avp.Code, avp.VendorID)
-		}
+		definition, err := Parser().FindAVPByCode(uint32(wire.AppSIP), avp.Code, avp.VendorID)
 		if err == nil {
 			field.Name = definition.Name
 		}
 		switch data := avp.Data.(type) {
 		case nil:
 		case *diam.GroupedAVP:
-			field.AVPs = fields(app, data.AVP)
+			field.AVPs = fields(data.AVP)
 		case datatype.Enumerated:
 			field.Value = strconv.Itoa(int(data))
 			for _, item := range definition.Data.Enum {

@@ -1,0 +1,56 @@
+//go:build !race
+
+// The race detector makes pools drop what they hold, and so allocates.
+
+package agent_test
+
+import (
+	"bytes"
+	"io"
+	"testing"
+
+	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/redirect/agent"
+	. "github.com/diameter-slf/slf/scripts/testkit"
+)
+
+// It counts the whole process, from the socket's read to its write.
+func TestRedirectAllocatesNothing(t *testing.T) {
+	table := locator.NewMachine()
+	store := Must(raftstore.Open(raftstore.Config{Dir: t.TempDir(), Mode: locator.Mode, Bind: "127.0.0.1:0"}, table))
+	defer func() { Check(t, store.Close()) }()
+	Must(locator.NewService(store, table, peering.CanonicalURI).SetAll(t.Context(), []locator.Mapping{
+		{Identity: "sip:alice@example.com", Server: "aaa://a", User: "alice"}, {Identity: "tel:+1555", Server: "aaa://b"},
+		{Identity: "tel:+44*", Server: "aaa://c"}, {Identity: "sip:chat!.*!@example.com", Server: "aaa://d"}, {Identity: "*@example.org", Server: "aaa://e"},
+	}, locator.BatchOptions{}))
+	Eventually(t, "a lease", store.Ready)
+	node := Must(peering.NewNode(peering.Config{
+		OriginHost: "sl", OriginRealm: Realm, Applications: agent.Applications(),
+		Handler: agent.New(agent.Config{Table: table, Lease: store, Usage: wire.AllUser}),
+	}))
+	uri := Must(node.Listen("tcp://" + FreeAddress()))
+	defer node.Shutdown(t.Context())
+	p := OpenRaw(t, uri.HostPort(), "client")
+	defer func() { Check(t, p.Close()) }()
+
+	user, proxy := wire.Text(wire.UserName, "alice"), wire.Group(wire.ProxyInfo, wire.Text(wire.ProxyHost, "p"))
+	for name, request := range map[string]wire.Message{
+		"exact": p.LIR("sip:alice@example.com"), "respelt": p.LIR("<SIP:%61lice@Example.com;lr>", proxy, user), "tel form": p.LIR("sip:+1-555@x;user=phone"),
+		"prefix": p.LIR("tel:+4420"), "wildcard": p.LIR("sip:chat7@example.com"), "domain": p.LIR("sip:x@example.org"),
+		"callee": p.SIP(wire.MultimediaAuth, wire.Text(wire.SIPAOR, "sip:far@away"), wire.Text(wire.SIPMethod, "INVITE")),
+		"Sh":     p.Request(wire.AppSh, 306, wire.Group(wire.UserIdentity, wire.Text(wire.MSISDN, "\x51\x55"))),
+	} {
+		want := p.Ask(request)
+		Equal(t, name, want.Result(), wire.RedirectIndication)
+		const batch = 100
+		requests, answers := bytes.Repeat(request, batch), make([]byte, batch*len(want))
+		Equal(t, name+": allocations for a batch", testing.AllocsPerRun(200, func() {
+			Must(p.Write(requests))
+			Must(io.ReadFull(p.Conn, answers))
+		}), 0)
+		Equal(t, name+": answers", bytes.Equal(answers, bytes.Repeat(want, batch)), true)
+	}
+}

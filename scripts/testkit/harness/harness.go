@@ -1,0 +1,191 @@
+// Package harness runs the real slf binary for tests and benchmarks. Like
+// testkit, it may change in any release.
+package harness
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/diameter-slf/slf/scripts/testkit"
+)
+
+// Binary is the path of slf, once Main has begun.
+var Binary string
+
+// Main builds slf, unless TEST_SLF_BINARY names one, and runs the tests.
+func Main(m *testing.M) int {
+	if Binary = os.Getenv("TEST_SLF_BINARY"); Binary != "" {
+		return m.Run()
+	}
+	dir := testkit.Must(os.MkdirTemp("", "slf-test"))
+	defer func() { _ = os.RemoveAll(dir) }()
+	Binary = filepath.Join(dir, "slf")
+	build := exec.Command("go", "build", "-o", Binary, "github.com/diameter-slf/slf/cmd/slf")
+	if out, err := build.CombinedOutput(); err != nil {
+		fmt.Fprintf(os.Stderr, "building slf: %v\n%s", err, out)
+		return 1
+	}
+	return m.Run()
+}
+
+// Command is a run of slf that has not started.
+type Command struct {
+	Args, Env []string
+	Stdin     string
+}
+
+// Result is a finished run.
+type Result struct {
+	t              testing.TB
+	Stdout, Stderr string
+	Err            error
+}
+
+func environment(extra ...string) []string {
+	return append(slices.DeleteFunc(os.Environ(), func(pair string) bool { return strings.HasPrefix(pair, "SLF_") }), extra...)
+}
+
+// Run runs the command to its end.
+func (c Command) Run(t testing.TB) Result {
+	t.Helper()
+	var stdout, stderr bytes.Buffer
+	cmd := exec.CommandContext(t.Context(), Binary, c.Args...)
+	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = environment(c.Env...), strings.NewReader(c.Stdin), &stdout, &stderr
+	err := cmd.Run()
+	if err != nil {
+		err = fmt.Errorf("slf %s: %w\n%s", strings.Join(c.Args, " "), err, &stderr)
+	}
+	return Result{t, stdout.String(), stderr.String(), err}
+}
+
+// Run runs slf with these arguments.
+func Run(t testing.TB, args ...string) Result {
+	t.Helper()
+	return Command{Args: args}.Run(t)
+}
+
+// OK expects success, and these parts in the standard output, which it returns.
+func (r Result) OK(parts ...string) string {
+	r.t.Helper()
+	testkit.Check(r.t, r.Err)
+	testkit.Contains(r.t, r.Stdout, parts...)
+	return r.Stdout
+}
+
+// Fails expects failure, and these parts in the standard error.
+func (r Result) Fails(parts ...string) {
+	r.t.Helper()
+	if r.Err == nil {
+		r.t.Fatalf("the command succeeded:\n%s", r.Stdout)
+	}
+	testkit.Contains(r.t, r.Stderr, parts...)
+}
+
+// JSON expects success, and decodes the standard output.
+func JSON[T any](r Result) (value T) {
+	r.t.Helper()
+	testkit.Check(r.t, json.Unmarshal([]byte(r.OK()), &value))
+	return value
+}
+
+// Process is a program that runs until the test ends it, or ends.
+type Process struct {
+	t   testing.TB
+	cmd *exec.Cmd
+	// Log has its standard output and error.
+	Log    *testkit.Output
+	exited chan struct{}
+	err    error
+}
+
+// Start starts a program in a process group of its own.
+func Start(t testing.TB, args ...string) *Process {
+	t.Helper()
+	p := &Process{t: t, cmd: exec.Command(args[0], args[1:]...), Log: &testkit.Output{}, exited: make(chan struct{})}
+	p.cmd.Env, p.cmd.Stdout, p.cmd.Stderr = environment(), p.Log, p.Log
+	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	testkit.Check(t, p.cmd.Start())
+	go func() {
+		defer close(p.exited)
+		p.err = p.cmd.Wait()
+	}()
+	t.Cleanup(func() {
+		p.Kill()
+		log := p.Log.String()
+		if strings.Contains(log, "DATA RACE") || strings.Contains(log, "\npanic: ") {
+			t.Errorf("%s crashed or raced", args[0])
+		}
+		if t.Failed() {
+			t.Logf("%s:\n%s", strings.Join(args, " "), log[max(0, len(log)-6000):])
+		}
+	})
+	return p
+}
+
+// PID returns the process's id.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Signal sends a signal to the process.
+func (p *Process) Signal(signal syscall.Signal) {
+	p.t.Helper()
+	testkit.Check(p.t, p.cmd.Process.Signal(signal))
+}
+
+// Kill is kill -9, for the process's children too.
+func (p *Process) Kill() {
+	select {
+	case <-p.exited:
+	default:
+		_ = syscall.Kill(-p.PID(), syscall.SIGKILL) // it may just have ended
+		<-p.exited
+	}
+}
+
+// Wait returns how the process ended.
+func (p *Process) Wait() error {
+	p.t.Helper()
+	testkit.Receive(p.t, "the process to end", p.exited)
+	return p.err
+}
+
+// Stop sends SIGTERM, and expects a clean exit.
+func (p *Process) Stop() {
+	p.t.Helper()
+	p.Signal(syscall.SIGTERM)
+	testkit.Check(p.t, p.Wait())
+}
+
+// ExitsWith expects the process to fail, and to say these things.
+func (p *Process) ExitsWith(parts ...string) {
+	p.t.Helper()
+	testkit.Fails(p.t, p.Wait(), "exit status 1")
+	testkit.Contains(p.t, p.Log.String(), parts...)
+}
+
+// Tool runs another program to its end, and returns its output.
+func Tool(t testing.TB, args ...string) string {
+	t.Helper()
+	out, err := exec.CommandContext(context.WithoutCancel(t.Context()), args[0], args[1:]...).CombinedOutput()
+	if err != nil {
+		t.Fatal(errors.Join(fmt.Errorf("%s: %s", strings.Join(args, " "), out), err))
+	}
+	return string(out)
+}
+
+// WriteFile writes a file into a directory of the test's, and returns its path.
+func WriteFile(t testing.TB, name, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	testkit.Check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
