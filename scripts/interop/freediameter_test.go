@@ -43,19 +43,19 @@ func TestFreeDiameterPeers(t *testing.T) {
 				relay.Start(t)
 			}
 			relay.AwaitOpen(t, node.Host)
-			state, watchdog := "r-open", "RCV from 'sl.example.com': 'Device-Watchdog-Answer'"
+			state, watchdog := "r-open", "RCV from 'sl.example.com': Device-Watchdog-Answer"
 			if weDial {
-				state, watchdog = "i-open", "SND to 'sl.example.com': 'Device-Watchdog-Answer'"
+				state, watchdog = "i-open", "SND to 'sl.example.com': Device-Watchdog-Answer"
 			}
 			relay.Log.Await(t, watchdog)
 			awaitPeer(t, node, relayHost, "to be open", func(p api.Peer) bool { return p.State == state && p.Watchdog == "okay" && p.Transport == transport })
 
 			if weDial {
 				node.Stop()
-				relay.Log.Await(t, "SND to 'sl.example.com': 'Disconnect-Peer-Answer'")
+				relay.Log.Await(t, "SND to 'sl.example.com': Disconnect-Peer-Answer")
 			} else {
 				relay.Signal(syscall.SIGTERM)
-				relay.Log.Await(t, "RCV from 'sl.example.com': 'Disconnect-Peer-Answer'")
+				relay.Log.Await(t, "RCV from 'sl.example.com': Disconnect-Peer-Answer")
 				node.Log.Await(t, "the peer disconnected: REBOOTING")
 			}
 		})

@@ -3,6 +3,8 @@
 package interop
 
 import (
+	"fmt"
+	"os/exec"
 	"testing"
 
 	"github.com/diameter-slf/slf/api"
@@ -23,10 +25,14 @@ func TestKamailioGetsACxAnswerThroughProxyMode(t *testing.T) {
 	node := harness.NewNode(t, "locator", "localhost", "--proxy-peer", "icscf.example.com").Start().Ready()
 	node.CLI("map", "set", alice, hss.URI.String()).OK()
 
-	kamailio, register := peers.Kamailio(t, node.Diameter)
+	register := peers.Kamailio(t, node.Diameter)
 	awaitPeer(t, node, "icscf.example.com", "to be open", func(p api.Peer) bool { return p.State == "r-open" })
-	kamailio.Log.Await(t, "connected")
-	harness.Tool(t, register...)
+	Eventually(t, "sipp to get its 200", func() error { // Kamailio may not have read the CEA yet
+		if out, err := exec.Command(register[0], register[1:]...).CombinedOutput(); err != nil {
+			return fmt.Errorf("%w: %s", err, out)
+		}
+		return nil
+	})
 	uar := hss.Next(t).Message
 	Equal(t, "Public-Identity", uar.Find(wire.PublicIdentity).Text(), alice)
 	Equal(t, "Route-Record", uar.Find(wire.RouteRecord).Text(), "icscf.example.com")

@@ -19,6 +19,8 @@ run(["ask", Port | AORs]) ->
     ok = diameter:start_service(client, [
         {'Origin-Host', "erlang.example.com"}, {'Origin-Realm', "example.com"}, {'Vendor-Id', 0},
         {'Product-Name', "erlang"}, {'Auth-Application-Id', [6]}, {decode_format, list},
+        %% Otherwise it objects to Redirect-Host itself, whose M bit RFC 6733 requires.
+        {strict_mbit, false},
         {application, [{alias, base}, {dictionary, diameter_gen_base_rfc6733}, {module, ?MODULE}]},
         {application, [{alias, sip}, {dictionary, sip}, {module, ?MODULE}, {answer_errors, callback}]}]),
     true = diameter:subscribe(client),
