@@ -1,10 +1,13 @@
 package api
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -59,6 +62,19 @@ func segment(text string) string {
 // Lookup explains where an identity's requests go.
 func (c *Client) Lookup(ctx context.Context, identity string) (locator.Match, error) {
 	return call[locator.Match](ctx, c, get("/v1/mappings/"+segment(identity), nil))
+}
+
+// Entries returns each identity's own entry, or one with no server. No rule applies.
+func (c *Client) Entries(ctx context.Context, identities []string) (entries []locator.Entry, err error) {
+	const atOnce = 1024 // of the longest identities, a body holds this many
+	for some := range slices.Chunk(identities, atOnce) {
+		found, err := call[[]locator.Entry](ctx, c, withJSON(http.MethodPost, "/v1/entries", some))
+		if err != nil || len(found) != len(some) {
+			return nil, cmp.Or(err, errors.New("the reply does not match the request"))
+		}
+		entries = append(entries, found...)
+	}
+	return entries, nil
 }
 
 // SetMapping writes one mapping. If ifRevision is not nil, the entry must be at

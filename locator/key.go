@@ -2,6 +2,8 @@ package locator
 
 import (
 	"bytes"
+	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/diameter-slf/slf/locator/identity"
@@ -14,6 +16,20 @@ import (
 func Canonical(text string) (string, error) {
 	key, err := parseKey(text)
 	return keyText([]byte(key)), err
+}
+
+// Covering returns a test of whether a rule, such as a number range, covers an identity.
+func Covering(rule string) (func(identity string) bool, error) {
+	parsed, err := rules.Parse(rule)
+	if parsed == nil {
+		return nil, invalid(cmp.Or(err, fmt.Errorf("%.100q is not a rule, such as tel:+1555* or tel:+15550100..+15550199", rule)))
+	}
+	var set rules.Set
+	set.Put(parsed)
+	return func(text string) bool {
+		first, second, err := identity.Subject{Data: []byte(text)}.Forms(nil)
+		return err == nil && set.Find(first, second) != nil
+	}, nil
 }
 
 // parseKey returns the table's key for an identity or a rule.

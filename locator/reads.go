@@ -68,6 +68,27 @@ func (s *state) explain(key []byte, text string) (by string, found []byte, value
 	return string(rule.Kind), found, s.table.Get(found)
 }
 
+// Entries returns each identity's own entry, or one with no server. No rule applies.
+func (s *Service) Entries(identities []string) ([]Entry, error) {
+	if len(identities) > MaxBatch {
+		return nil, raftstore.ErrInvalid.Errorf("a batch has at most %d identities", MaxBatch)
+	}
+	keys := make([][]byte, len(identities))
+	for i, text := range identities {
+		key, err := parseKey(text)
+		if keys[i] = []byte(key); err != nil {
+			return nil, err
+		}
+	}
+	entries := make([]Entry, len(keys))
+	return entries, s.store.View(func() {
+		st := s.machine.state.Load()
+		for i, key := range keys {
+			entries[i] = st.catalog.Load().entry(key, st.table.Get(key))
+		}
+	})
+}
+
 // cursor is a place in the order of shards, and of identities within one.
 type cursor struct {
 	shard int

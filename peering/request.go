@@ -2,6 +2,7 @@ package peering
 
 import (
 	"context"
+	"encoding/binary"
 	"time"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -171,6 +172,14 @@ func (r *Request) SessionID() []byte {
 		return nil
 	}
 	return r.avpAt(r.session).Data()
+}
+
+// AnswerStatelessly has the answer say NO_STATE_MAINTAINED, whatever the request
+// asked for. It changes the request's own Auth-Session-State to that.
+func (r *Request) AnswerStatelessly() {
+	if data := r.Message.Find(wire.AuthSessionState).Data(); len(data) == 4 {
+		binary.BigEndian.PutUint32(data, uint32(wire.NoStateMaintained))
+	}
 }
 
 // BeginAnswer appends the start of the answer (RFC 6733 §6.2): header,

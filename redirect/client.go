@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
@@ -52,6 +53,7 @@ type Client struct {
 	node     *peering.Node
 	locators []peering.URI
 	cache    *cache
+	handler  atomic.Pointer[peering.Handler]
 }
 
 // NewClient returns a client that dials when it first needs to.
@@ -71,6 +73,15 @@ func NewClient(config Config) (*Client, error) {
 		}
 		c.locators = append(c.locators, uri)
 	}
+	if config.Peering.Handler != nil {
+		c.Handle(config.Peering.Handler)
+	}
+	config.Peering.Handler = peering.HandlerFunc(func(ctx context.Context, r *peering.Request) wire.Message {
+		if handler := c.handler.Load(); handler != nil {
+			return (*handler).ServeDiameter(ctx, r)
+		}
+		return nil
+	})
 	var err error
 	c.node, err = peering.NewNode(config.Peering)
 	return c, err
@@ -78,6 +89,19 @@ func NewClient(config Config) (*Client, error) {
 
 // Node returns the client's Diameter node, to list its peers or to listen.
 func (c *Client) Node() *peering.Node { return c.node }
+
+// Handle sets the handler for the requests that servers send. A client that has
+// one stays connected to the servers that it has used.
+func (c *Client) Handle(handler peering.Handler) { c.handler.Store(&handler) }
+
+// Exchange is Do for a caller that needs only the answer, such as package sipclient.
+func (c *Client) Exchange(ctx context.Context, request wire.Message) (wire.Message, error) {
+	result, err := c.Do(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	return result.Answer, nil
+}
 
 // Close takes leave of every peer.
 func (c *Client) Close(ctx context.Context) { c.node.Shutdown(ctx) }
@@ -169,7 +193,7 @@ func (t *trip) run(targets []peering.URI, cached bool) (err error) {
 		})
 	}
 	t.Answer = hop.Answer
-	if err == nil && c.config.Peering.Handler != nil {
+	if err == nil && c.handler.Load() != nil {
 		// A server can reach us only over a connection that we keep. If the node
 		// has no room for another, this one is still dialled on demand.
 		_ = c.node.Keep(hop.Target)

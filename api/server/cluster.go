@@ -11,8 +11,9 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
+const binary = "application/octet-stream"
+
 func sayOK(x *exchange) error {
-	x.writer.Header().Set("Content-Type", "text/plain")
 	_, err := io.WriteString(x, "ok\n")
 	return err
 }
@@ -30,27 +31,26 @@ func cpuProfile(x *exchange) error {
 	case <-x.server.stopping.Done():
 	}
 	pprof.StopCPUProfile()
-	x.writer.Header().Set("Content-Type", "application/octet-stream")
 	_, err := profile.WriteTo(x)
 	return err
 }
 
-var healthRoute = route{pattern: "GET /healthz", access: anyone, serve: sayOK}
+var healthRoute = route{pattern: "GET /healthz", access: anyone, serve: sending("text/plain", sayOK)}
 
 func clusterRoutes(node Node) []route {
 	store := node.Store
 	return []route{
-		{pattern: "GET /readyz", access: anyone, serve: func(x *exchange) error {
+		{pattern: "GET /readyz", access: anyone, serve: sending("text/plain", func(x *exchange) error {
 			if err := store.Ready(); err != nil {
 				return err
 			}
 			return sayOK(x)
-		}},
-		{pattern: "GET /metrics", access: reader, serve: func(x *exchange) error {
+		})},
+		{pattern: "GET /metrics", access: reader, serve: sending("text/plain", func(x *exchange) error {
 			node.Metrics.ServeHTTP(x.writer, x.Request)
 			return nil
-		}},
-		{pattern: "GET /v1/profile/cpu", access: admin, parameters: []string{"seconds"}, serve: cpuProfile},
+		})},
+		{pattern: "GET /v1/profile/cpu", access: admin, parameters: []string{"seconds"}, serve: sending(binary, cpuProfile)},
 		{pattern: "GET /v1/node", access: reader, serve: replying(func(*exchange) (raftstore.NodeInfo, error) { return store.Describe(), nil })},
 		{pattern: "GET /v1/peers", access: reader, serve: replying(func(*exchange) ([]api.Peer, error) { return node.Peers(), nil })},
 		{pattern: "GET /v1/cluster", access: reader, serve: replying(func(x *exchange) (raftstore.Status, error) {
@@ -68,12 +68,9 @@ func clusterRoutes(node Node) []route {
 		{pattern: "POST /v1/cluster/verify", access: admin, serve: replying(func(x *exchange) (raftstore.Verification, error) {
 			return store.Verify(x.Context())
 		})},
-		{pattern: "GET /v1/backup", access: admin, serve: func(x *exchange) error {
-			x.writer.Header().Set("Content-Type", "application/octet-stream")
-			return store.Backup(x)
-		}},
+		{pattern: "GET /v1/backup", access: admin, serve: sending(binary, func(x *exchange) error { return store.Backup(x) })},
 		{pattern: "POST /v1/restore", access: admin, serve: replying(func(x *exchange) (raftstore.BackupInfo, error) {
 			return store.Restore(x.Context(), x)
-		})},
+		}).reading(binary)},
 	}
 }

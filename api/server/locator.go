@@ -2,6 +2,8 @@ package server
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/diameter-slf/slf/api"
@@ -17,11 +19,12 @@ func locatorRoutes(service *locator.Service) []route {
 	l := locatorAPI{service}
 	return []route{
 		{"GET /v1/mappings", reader, []string{"after", "limit", "prefix", "server"}, replying(l.list)},
-		{"POST /v1/mappings", admin, []string{"dry_run", "move_users"}, replying(l.setAll)},
+		{"POST /v1/mappings", admin, []string{"dry_run", "move_users"}, replying(l.setAll).reading("text/tab-separated-values")},
 		{"GET /v1/mappings/{identity}", reader, nil, replying(func(x *exchange) (locator.Match, error) { return l.Get(x.PathValue("identity")) })},
 		{"PUT /v1/mappings/{identity}", admin, []string{"if_revision"}, taking(l.set)},
 		{"DELETE /v1/mappings/{identity}", admin, []string{"if_revision"}, replying(l.delete)},
-		{"GET /v1/export", reader, []string{"format"}, l.export},
+		{"POST /v1/entries", reader, nil, taking(func(_ *exchange, identities []string) ([]locator.Entry, error) { return l.Entries(identities) })},
+		{"GET /v1/export", reader, []string{"format"}, action{run: l.export, reply: content{mediaTypes: slices.Collect(maps.Values(exportTypes))}}},
 
 		{"GET /v1/pools", reader, nil, replying(func(*exchange) ([]locator.PoolStatus, error) { return l.Pools() })},
 		{"GET /v1/pools/{name}", reader, nil, replying(func(x *exchange) (locator.PoolStatus, error) { return l.Pool(x.PathValue("name")) })},
@@ -77,26 +80,19 @@ func (l locatorAPI) setAll(x *exchange) (locator.BatchResult, error) {
 	return l.SetAll(x.Context(), mappings, locator.BatchOptions{DryRun: x.flag("dry_run"), MoveUsers: x.flag("move_users")})
 }
 
+var exportTypes = map[tabular.Format]string{
+	tabular.CSV: "text/csv; charset=utf-8", tabular.TSV: "text/tab-separated-values; charset=utf-8", tabular.JSONLines: "application/jsonl",
+}
+
 func (l locatorAPI) export(x *exchange) error {
-	format, err := x.exportFormat()
-	if err != nil {
-		return err
+	format := cmp.Or(tabular.Format(x.text("format")), tabular.CSV)
+	if err := format.Check(); err != nil {
+		return raftstore.ErrInvalid.Errorf("%v", err)
 	}
 	entries, err := l.Export()
 	if err != nil {
 		return err
 	}
+	x.writer.Header().Set("Content-Type", exportTypes[format])
 	return mapfile.Export(x, format, entries)
-}
-
-// exportFormat also sets the reply's type.
-func (x *exchange) exportFormat() (tabular.Format, error) {
-	format := cmp.Or(tabular.Format(x.text("format")), tabular.CSV)
-	if err := format.Check(); err != nil {
-		return "", raftstore.ErrInvalid.Errorf("%v", err)
-	}
-	x.writer.Header().Set("Content-Type", map[tabular.Format]string{
-		tabular.CSV: "text/csv; charset=utf-8", tabular.TSV: "text/tab-separated-values; charset=utf-8", tabular.JSONLines: "application/jsonl",
-	}[format])
-	return format, nil
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"reflect"
 	"time"
 
 	"github.com/diameter-slf/slf/api"
@@ -20,7 +21,34 @@ type route struct {
 	access  access
 	// parameters are the query parameters that it takes. Any other is an error.
 	parameters []string
-	serve      func(*exchange) error
+	serve      action
+}
+
+// action is what a route does. What it takes and gives is held against the OpenAPI file.
+type action struct {
+	run         func(*exchange) error
+	body, reply content
+}
+
+type content struct {
+	mediaTypes []string
+	json       reflect.Type
+}
+
+func asJSON[T any]() content { return content{[]string{"application/json"}, reflect.TypeFor[T]()} }
+
+// sending serves a function that writes the reply itself.
+func sending(mediaType string, write func(*exchange) error) action {
+	return action{reply: content{mediaTypes: []string{mediaType}}, run: func(x *exchange) error {
+		x.writer.Header().Set("Content-Type", mediaType)
+		return write(x)
+	}}
+}
+
+// reading marks an action that reads the body itself.
+func (a action) reading(mediaType string) action {
+	a.body.mediaTypes = []string{mediaType}
+	return a
 }
 
 // exchange is one request and its reply.
@@ -32,7 +60,7 @@ type exchange struct {
 	caller  string
 	query   url.Values
 	started bool // the reply has begun
-	// outcome is for the audit log.
+	// outcome is for the audit log. It is the reply, unless the route sets it.
 	outcome []byte
 }
 
@@ -57,7 +85,7 @@ func (s *Server) handler(rt route) http.HandlerFunc {
 		var err error
 		if x.caller, err = s.authorize(r, rt.access); err == nil {
 			if err = x.checkParameters(rt); err == nil {
-				err = rt.serve(x)
+				err = rt.serve.run(x)
 			}
 			if rt.access == admin {
 				x.audit(err)
@@ -80,7 +108,7 @@ func (s *Server) handler(rt route) http.HandlerFunc {
 
 func (x *exchange) audit(err error) {
 	const maxOutcome = 2048
-	if x.flag("dry_run") {
+	if x.flag("dry_run") && err == nil {
 		return
 	}
 	outcome := slog.String("result", string(x.outcome[:min(len(x.outcome), maxOutcome)]))
@@ -118,24 +146,27 @@ func (x *exchange) body() ([]byte, error) {
 }
 
 // replying serves a function's result as JSON.
-func replying[Reply any](f func(*exchange) (Reply, error)) func(*exchange) error {
-	return func(x *exchange) error {
+func replying[Reply any](f func(*exchange) (Reply, error)) action {
+	return action{reply: asJSON[Reply](), run: func(x *exchange) error {
 		reply, err := f(x)
 		if err != nil {
 			return err
 		}
-		if x.outcome, err = json.Marshal(reply); err != nil {
+		text, err := json.Marshal(reply)
+		if err != nil {
 			return err
+		} else if x.outcome == nil {
+			x.outcome = text
 		}
 		x.writer.Header().Set("Content-Type", "application/json")
-		_, _ = x.Write(append(x.outcome, '\n')) // the work is done, whether or not the client hears of it
+		_, _ = x.Write(append(text, '\n')) // the work is done, whether or not the client hears of it
 		return nil
-	}
+	}}
 }
 
 // taking is replying for a function that takes a JSON body.
-func taking[Body, Reply any](f func(*exchange, Body) (Reply, error)) func(*exchange) error {
-	return replying(func(x *exchange) (reply Reply, err error) {
+func taking[Body, Reply any](f func(*exchange, Body) (Reply, error)) action {
+	a := replying(func(x *exchange) (reply Reply, err error) {
 		text, err := x.body()
 		if err != nil {
 			return reply, err
@@ -148,4 +179,6 @@ func taking[Body, Reply any](f func(*exchange, Body) (Reply, error)) func(*excha
 		}
 		return f(x, body)
 	})
+	a.body = asJSON[Body]()
+	return a
 }

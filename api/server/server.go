@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp"
 )
 
 const (
@@ -45,8 +47,13 @@ type Config struct {
 // Node is what the API serves.
 type Node struct {
 	Store *raftstore.Store
-	// Locator is set in that mode only.
+	// Either Locator or Server is set.
 	Locator *locator.Service
+	Server  *sipapp.Server
+	// Counts returns the node's totals of answered requests.
+	Counts func() api.Counts
+	// Trace calls emit with each exchange about an identity, until ctx ends or emit fails.
+	Trace   func(ctx context.Context, identity string, emit func(api.Exchange) error) error
 	Peers   func() []api.Peer
 	Metrics http.Handler
 }
@@ -117,11 +124,16 @@ func (s *Server) Address() string { return s.address.String() }
 
 // Serve starts answering for a node.
 func (s *Server) Serve(node Node) {
-	s.install(routesOf(node), raftstore.ErrNotFound.Errorf("this node is a %s, and has no such method and path", node.Store.Describe().Mode))
+	traffic := &history{}
+	go traffic.record(s.stopping, node.Counts)
+	s.install(routesOf(node, traffic), raftstore.ErrNotFound.Errorf("this node is a %s, and has no such method and path", node.Store.Describe().Mode))
 }
 
-func routesOf(node Node) []route {
-	routes := append([]route{healthRoute}, clusterRoutes(node)...)
+func routesOf(node Node, traffic *history) []route {
+	routes := slices.Concat([]route{healthRoute}, clusterRoutes(node), watchRoutes(node, traffic), consoleRoutes())
+	if node.Server != nil {
+		routes = append(routes, serverRoutes(node.Server)...)
+	}
 	if node.Locator != nil {
 		routes = append(routes, locatorRoutes(node.Locator)...)
 	}
@@ -133,7 +145,7 @@ func (s *Server) install(routes []route, otherwise error) {
 	for _, r := range routes {
 		mux.Handle(r.pattern, s.handler(r))
 	}
-	mux.Handle("/", s.handler(route{access: anyone, serve: func(*exchange) error { return otherwise }}))
+	mux.Handle("/", s.handler(route{access: anyone, serve: action{run: func(*exchange) error { return otherwise }}}))
 	s.routes.Store(mux)
 }
 

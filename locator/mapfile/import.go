@@ -3,7 +3,6 @@ package mapfile
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -59,33 +58,20 @@ func Import(ctx context.Context, cluster Cluster, file io.Reader, options tabula
 	}
 	defer func() { _ = spool.Close() }() // nothing in it is needed any more
 	im := &importer{cluster: cluster, options: options, spool: spool, claims: newClaims(), servers: map[string]server{}, newPools: map[string][]string{}}
-	if err = im.read(ctx, file); err == nil {
-		err = im.send(ctx, "checking", locator.BatchOptions{DryRun: true})
-	}
-	if err == nil {
-		err = im.report.Verdict(options)
-	}
-	if err == nil && !options.DryRun {
-		err = im.write(ctx)
-	}
+	err = im.report.Run(options,
+		func() error { return im.read(ctx, file) },
+		func() error { return im.send(ctx, "checking", locator.BatchOptions{DryRun: true}) },
+		func() error { return im.write(ctx) })
 	return im.report, err
 }
 
 func (im *importer) write(ctx context.Context) error {
-	im.report.Written, im.report.Created, im.report.Updated, im.report.Unchanged = true, 0, 0, 0
-	invalid := im.report.Invalid
 	for name, hosts := range im.newPools {
 		if _, err := im.cluster.SetPool(ctx, locator.PoolChange{Name: name, Hosts: hosts}); err != nil {
 			return err
 		}
 	}
-	if err := im.send(ctx, "writing", locator.BatchOptions{MoveUsers: true}); err != nil {
-		return fmt.Errorf("the import was interrupted, and is safe to run again: %w", err)
-	}
-	if refused := im.report.Invalid - invalid; refused > 0 && !im.options.SkipInvalid {
-		return fmt.Errorf("%d rows passed the check but were refused when written; the others are written", refused)
-	}
-	return nil
+	return im.send(ctx, "writing", locator.BatchOptions{MoveUsers: true})
 }
 
 type batch struct {

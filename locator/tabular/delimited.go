@@ -32,6 +32,7 @@ type layout struct {
 type delimited struct {
 	layout
 	records *csv.Reader
+	schema  Schema
 }
 
 func newDelimited(r *Reader, sample []byte) (*delimited, error) {
@@ -41,7 +42,7 @@ func newDelimited(r *Reader, sample []byte) (*delimited, error) {
 			r.ignore(name)
 		}
 	}
-	return &delimited{found, newCSV(r.limit, found.separator)}, err
+	return &delimited{found, newCSV(r.limit, found.separator), r.schema}, err
 }
 
 func newCSV(r io.Reader, separator rune) *csv.Reader {
@@ -164,9 +165,13 @@ func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 	}
 	for i, cell := range record {
 		if i >= len(d.columns) && cell != "" {
-			return line, fmt.Errorf("the row has more than %d cells: %.60q is left over", len(d.columns), cell), nil
+			return line, fmt.Errorf("the row has more than %d cells", len(d.columns)), nil
 		} else if i < len(d.columns) && d.columns[i] != ignored {
-			cells[d.columns[i]] = unguard(cell)
+			if column := d.columns[i]; column < len(d.schema.Columns) && d.schema.Columns[column].Verbatim {
+				cells[column] = cell
+			} else {
+				cells[column] = unguard(cell)
+			}
 		}
 	}
 	return line, nil, nil

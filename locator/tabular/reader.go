@@ -26,6 +26,8 @@ type Column struct {
 	Name     string
 	Aliases  []string
 	Required bool
+	// Verbatim cells are never exported, so an apostrophe in one guards nothing.
+	Verbatim bool
 }
 
 // Schema describes a kind of file.
@@ -156,7 +158,7 @@ var errNotUTF8 = errors.New("the text is not UTF-8; name its code page with --en
 func (r *Reader) check() error {
 	for _, cell := range r.cells {
 		if !utf8.ValidString(cell) {
-			return fmt.Errorf("%.60q: %w", cell, errNotUTF8)
+			return errNotUTF8
 		}
 	}
 	if version := r.cells[len(r.schema.Columns)]; version != "" {

@@ -58,12 +58,27 @@ func (r *Report) NoteIgnored(reader *Reader) {
 	}
 }
 
-// Verdict returns the error for a file whose bad rows stop the import, or nil.
-func (r *Report) Verdict(options ImportOptions) error {
-	if r.Invalid == 0 || options.SkipInvalid {
+// Run takes an import through its stages, which fill the report: it writes only
+// if the whole file has been read and checked, and has no bad row or may skip them.
+func (r *Report) Run(options ImportOptions, read, check, write func() error) error {
+	if err := read(); err != nil {
+		return err
+	}
+	if err := check(); err != nil {
+		return err
+	}
+	if r.Invalid > 0 && !options.SkipInvalid {
+		return fmt.Errorf("%d of %d rows are invalid, so nothing was written; mend them, or pass --skip-invalid to leave them out", r.Invalid, r.Rows)
+	} else if options.DryRun {
 		return nil
 	}
-	return fmt.Errorf("%d of %d rows are invalid, so nothing was written; mend them, or pass --skip-invalid to leave them out", r.Invalid, r.Rows)
+	r.Written, r.Created, r.Updated, r.Unchanged = true, 0, 0, 0
+	if err := write(); err != nil {
+		return fmt.Errorf("the import was interrupted, and is safe to run again: %w", err)
+	} else if r.Invalid > 0 && !options.SkipInvalid {
+		return fmt.Errorf("%d rows passed the check but were refused when written; the others are written", r.Invalid)
+	}
+	return nil
 }
 
 // Report tells Progress, if it is set.

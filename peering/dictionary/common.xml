@@ -21,6 +21,7 @@
 			</data>
 		</avp>
 		<avp name="MSISDN" code="701" vendor-id="10415" must="M,V"><data type="OctetString"/></avp>
+		<avp name="Role-Of-Node" code="829" vendor-id="10415" must="M,V"><data type="Unsigned32"/></avp>
 		<avp name="User-Session-Id" code="830" vendor-id="10415" must="M,V"><data type="UTF8String"/></avp>
 		<avp name="Calling-Party-Address" code="831" vendor-id="10415" must="M,V"><data type="UTF8String"/></avp>
 		<avp name="Called-Party-Address" code="832" vendor-id="10415" must="M,V"><data type="UTF8String"/></avp>

@@ -158,6 +158,7 @@ const (
 	PublicIdentity      = code3GPP | 601
 	UserIdentity        = code3GPP | 700
 	MSISDN              = code3GPP | 701
+	RoleOfNode          = code3GPP | 829
 	UserSessionID       = code3GPP | 830
 	CallingPartyAddress = code3GPP | 831
 	CalledPartyAddress  = code3GPP | 832
@@ -198,7 +199,7 @@ func (c Code) minDataLen() int {
 		AccountingRecordNumber, SIPMandatoryCapability, SIPOptionalCapability, SIPServerAssignmentType,
 		SIPAuthenticationScheme, SIPItemNumber, SIPNumberAuthItems, SIPReasonCode,
 		SIPUserAuthorizationType, SIPUserDataAlreadyAvailable, SessionGroupControlVector,
-		GroupResponseAction, SessionGroupCapabilityVector:
+		GroupResponseAction, SessionGroupCapabilityVector, RoleOfNode:
 		return 4
 	default:
 		if c.Grouped() {

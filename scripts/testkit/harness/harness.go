@@ -40,8 +40,9 @@ func Main(m *testing.M) int {
 
 // Command is a run of slf that has not started.
 type Command struct {
-	Args, Env []string
-	Stdin     string
+	// Prefix comes before the program.
+	Prefix, Args, Env []string
+	Stdin             string
 }
 
 // Result is a finished run.
@@ -59,7 +60,8 @@ func environment(extra ...string) []string {
 func (c Command) Run(t testing.TB) Result {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
-	cmd := exec.CommandContext(t.Context(), Binary, c.Args...)
+	args := slices.Concat(c.Prefix, []string{Binary}, c.Args)
+	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
 	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = environment(c.Env...), strings.NewReader(c.Stdin), &stdout, &stderr
 	err := cmd.Run()
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -14,7 +15,13 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-const defaultAPI = "127.0.0.1:8868"
+const defaultAPI, defaultServerAPI = "127.0.0.1:8868", "127.0.0.1:8869"
+
+// usesOnlyLocators is false for the commands about subscribers, which fall back on
+// a server's default address. The others never guess which cluster is meant.
+func usesOnlyLocators(cmd *cobra.Command) bool {
+	return !slices.Contains([]string{"subscriber", "session", "group", "calls"}, cmd.Parent().Name()) && cmd.Name() != "notices"
+}
 
 // session is one run of a command that talks to a node's API.
 type session struct {
@@ -51,6 +58,9 @@ func admin(cmd *cobra.Command, run func(session) error) *cobra.Command {
 				return err
 			}
 			config.TLS = trust()
+		}
+		if !cmd.Flags().Changed("api") && !usesOnlyLocators(cmd) {
+			config.Addresses = append(config.Addresses, defaultServerAPI)
 		}
 		if config.Patience == 0 {
 			config.Patience = -1

@@ -13,6 +13,7 @@ import (
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/redirect/agent"
+	"github.com/diameter-slf/slf/sipapp"
 )
 
 const (
@@ -37,13 +38,37 @@ func locatorCommand() *cobra.Command {
 	})
 }
 
+func serverCommand() *cobra.Command {
+	var mode node.Server
+	cmd := &cobra.Command{
+		Use: sipapp.Mode, Short: "Run a node of an RFC 4740 server",
+		Long: "Run a node of an RFC 4740 server. One cluster of these is one shard. With an\nempty data directory and no --join, it is a cluster of one." + settingsNotice,
+	}
+	return nodeCommand(cmd, &mode, 1, func(f *pflag.FlagSet) {
+		d := sipapp.DefaultConfig("")
+		f.StringSliceVar(&mode.OtherRealms, "other-realm", nil, "a further `realm` to serve; repeats")
+		f.BoolVar(&mode.RequireUserName, "require-user-name", false, "answer 4013 to a UAR, SAR or MAR without a User-Name")
+		f.BoolVar(&mode.ForgetServerName, "forget-server-name", false, "decline to keep a SIP server's name after a deregistration")
+		f.StringVar(&mode.DigestRealm, "digest-realm", "", "the `realm` of challenges and of new credentials (default: --realm)")
+		f.StringVar((*string)(&mode.Algorithm), "digest-algorithm", string(d.Algorithm), "MD5, SHA-256 or SHA-512-256, each also with -sess")
+		f.StringSliceVar(&mode.Qop, "digest-qop", d.Qop, "the qualities of protection to offer")
+		f.DurationVar(&mode.NonceLifetime, "nonce-lifetime", d.NonceLifetime, "how long a nonce can be answered")
+		f.BoolVar(&mode.Delegate, "delegate", false, "send Digest-HA1 to peers with a TLS certificate, and to each --secured-peer")
+		f.StringSliceVar(&mode.SecuredPeers, "secured-peer", nil, "`peers` whose path is secured some other way, such as IPsec (as for --allow-peer)")
+		f.DurationVar(&mode.AuthorizationLifetime, "authorization-lifetime", d.AuthorizationLifetime, "how long a session lasts without re-authorization; 0 is for ever")
+		f.DurationVar(&mode.GracePeriod, "auth-grace-period", d.GracePeriod, "how much longer the server waits")
+		f.DurationVar(&mode.SessionTimeout, "session-timeout", d.SessionTimeout, "the longest that a session lasts; 0 is for ever")
+		f.DurationVar(&mode.CallRetention, "call-retention", d.CallRetention, "how long call records are kept")
+	})
+}
+
 // nodeCommand gives cmd the flags that all nodes have. Their ports are offset
 // from the locator's, so that each mode's defaults work on one machine.
 func nodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, modeFlags func(*pflag.FlagSet)) *cobra.Command {
 	s := node.Settings{Version: programVersion()}
 	loopback := func(port int) string { return fmt.Sprintf("127.0.0.1:%d", port+portOffset) }
 	settings(cmd.Flags(), func(f *pflag.FlagSet) {
-		f.String(configFlag, "", "YAML `file` of settings, named as these flags")
+		configFileFlag(f)
 		f.StringVar(&s.DataDir, "data-dir", "slf-data/"+cmd.Name(), "the node's data `directory`")
 		f.StringVar(&s.OriginHost, "origin-host", "", "the node's Diameter `identity` (default "+cmd.Name()+"-NODEID.REALM)")
 		f.StringVar(&s.Realm, "realm", defaultRealm, "the node's Diameter realm")
@@ -53,8 +78,7 @@ func nodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, modeFlags f
 		clusterFlags(f, &s)
 		modeFlags(f)
 		peerFlags(f, &s)
-		f.StringVar(&s.LogLevel, "log-level", "info", "debug, info, warn or error")
-		f.StringVar(&s.LogFormat, "log-format", "text", "text or json")
+		logFlags(f, &s)
 		f.StringVar(&s.AuditLog, "audit-log", "", "`file` to which who changed what is appended, as JSON (default: the log)")
 		f.DurationVar(&s.ShutdownTimeout, "shutdown-timeout", 15*time.Second, "how long a clean stop may take")
 	})
@@ -66,6 +90,15 @@ func nodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, modeFlags f
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return plan.Run(cmd.Context()) }
 	return cmd
+}
+
+func configFileFlag(f *pflag.FlagSet) {
+	f.String(configFlag, "", "YAML `file` of settings, named as these flags")
+}
+
+func logFlags(f *pflag.FlagSet, s *node.Settings) {
+	f.StringVar(&s.LogLevel, "log-level", "info", "debug, info, warn or error")
+	f.StringVar(&s.LogFormat, "log-format", "text", "text or json")
 }
 
 func clusterFlags(f *pflag.FlagSet, s *node.Settings) {

@@ -10,8 +10,8 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/mattn/go-isatty"
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 )
 
 // output sends a command's results to stdout, and all else to stderr.
@@ -82,7 +82,7 @@ func orDash(text string) string {
 	return text
 }
 
-func isTerminal(file *os.File) bool { return isatty.IsTerminal(file.Fd()) }
+func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
 
 // progress returns a function that reports on stderr, and one that ends the report.
 // A terminal gets one line that changes; a log gets a line now and then.

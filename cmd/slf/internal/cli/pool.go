@@ -9,7 +9,7 @@ import (
 )
 
 func poolCommand() *cobra.Command {
-	return group("pool", "Manage pools: the ordered hosts of one redundant server", poolSetCommand(),
+	return group("pool", "Manage pools: the ordered hosts of one redundant server", poolSetCommand(), drainCommand(),
 		showing(&cobra.Command{Use: "get NAME", Short: "Show a pool", Args: arguments(1, 1)},
 			func(s session) (locator.PoolStatus, error) { return s.client.Pool(s.ctx, s.args[0]) }, showPool),
 		showing(&cobra.Command{Use: "list", Short: "List the pools", Args: cobra.NoArgs},

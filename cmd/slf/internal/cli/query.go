@@ -19,6 +19,8 @@ import (
 	"github.com/diameter-slf/slf/peering/dictionary"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/redirect"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/sipclient"
 )
 
 const defaultPeer = "aaa://127.0.0.1:3868"
@@ -31,11 +33,11 @@ type clientFlags struct {
 
 func newClientFlags(cmd *cobra.Command) *clientFlags {
 	c := &clientFlags{}
-	cmd.Flags().StringSliceVar(&c.config.Locators, "peer", []string{defaultPeer}, "`DiameterURI` of a locator or server; several are tried in order")
-	cmd.Flags().BoolVar(&c.config.Discover, "discover", false, "look for peers in the realm's DNS records, after any --peer")
-	cmd.Flags().BoolVar(&c.config.AllowDowngrade, "allow-downgrade", false, "follow a redirect from TLS to plain text")
 	cmd.Flags().StringVar(&c.config.Peering.OriginHost, "origin-host", "", "the client's Diameter `identity` (default: a random one in the realm)")
 	settings(cmd.Flags(), func(f *pflag.FlagSet) {
+		f.StringSliceVar(&c.config.Locators, "peer", []string{defaultPeer}, "`DiameterURI` of a locator or server; several are tried in order")
+		f.BoolVar(&c.config.Discover, "discover", false, "look for peers in the realm's DNS records, after any --peer")
+		f.BoolVar(&c.config.AllowDowngrade, "allow-downgrade", false, "follow a redirect from TLS to plain text")
 		f.StringVar(&c.config.Peering.OriginRealm, "realm", defaultRealm, "the realm to ask")
 		dialFlags(f, &c.dialing)
 	})
@@ -54,18 +56,22 @@ func (c *clientFlags) build(cmd *cobra.Command) (redirect.Config, error) {
 
 type queryFlags struct {
 	user, serverURI, method, visitedNetwork, kind string
+	passwordFromStdin                             bool
 }
 
 func queryCommand() *cobra.Command {
 	var q queryFlags
 	cmd := &cobra.Command{
-		Use: "query lir|uar|sar|mar AOR", Short: "Send a Diameter request, follow its redirects, and print each answer",
+		Use: "query lir|uar|sar|mar|register AOR", Short: "Send a Diameter request, follow its redirects, and print each answer",
 		Long: `Send a Diameter request, follow its redirects, and print each answer.
+
+'register' sends all the requests of a registration with Digest, as user agent
+and SIP server in one; it needs --user, --server-uri and --password-stdin.
 
 It fails if no peer answers. Any answer counts, as does a redirect that cannot be
 followed, unless --expect names the result that the last answer must have.`,
 		Example: "  slf query lir sip:alice@example.com --peer aaa://127.0.0.1:3868",
-		Args:    arguments(2, 2), ValidArgs: []string{"lir", "uar", "sar", "mar"},
+		Args:    arguments(2, 2), ValidArgs: []string{"lir", "uar", "sar", "mar", "register"},
 	}
 	out, client := newOutput(cmd), newClientFlags(cmd)
 	f := cmd.Flags()
@@ -75,13 +81,10 @@ followed, unless --expect names the result that the last answer must have.`,
 	f.StringVar(&q.visitedNetwork, "visited-network", "", "the SIP-Visited-Network-Id of a UAR")
 	f.StringVar(&q.kind, "type", "", "the assignment type of a SAR (default NO_ASSIGNMENT), or the authorization type of a UAR")
 	f.BoolVar(&client.config.NoFollow, "no-follow", false, "stop at the first answer")
+	f.BoolVar(&q.passwordFromStdin, "password-stdin", false, "read the password from standard input, and answer a MAR's challenge")
 	timeout := f.Duration("timeout", 10*time.Second, "time for the whole query")
 	expect := f.Uint32("expect", 0, "fail unless the last answer has this result `code`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		command, avps, err := q.request(strings.ToLower(args[0]), args[1])
-		if err != nil {
-			return err
-		}
 		config, err := client.build(cmd)
 		if err != nil {
 			return err
@@ -93,11 +96,10 @@ followed, unless --expect names the result that the last answer must have.`,
 		ctx, cancel := context.WithTimeout(cmd.Context(), *timeout)
 		defer cancel()
 		defer c.Close(ctx)
-		result, err := c.Do(ctx, c.NewRequest(wire.AppSIP, command, avps...))
-		if result.Answer == nil {
+		result := &recorder{Client: c}
+		if err := q.run(ctx, cmd, result, strings.ToLower(args[0]), args[1]); result.Answer == nil {
 			return err
-		}
-		if err := showQuery(out, result, err); err != nil {
+		} else if err := showQuery(out, result.Result, result.notFollowed); err != nil {
 			return err
 		} else if got := result.Answer.Result(); *expect != 0 && got != wire.Result(*expect) {
 			return fmt.Errorf("the result is %s, not %s", got, wire.Result(*expect))
@@ -105,6 +107,38 @@ followed, unless --expect names the result that the last answer must have.`,
 		return nil
 	}
 	return cmd
+}
+
+// recorder keeps the hops of every request that goes through it.
+type recorder struct {
+	*redirect.Client
+	redirect.Result
+	notFollowed error
+}
+
+func (r *recorder) Exchange(ctx context.Context, request wire.Message) (wire.Message, error) {
+	result, err := r.Do(ctx, request)
+	r.Hops, r.Answer, r.notFollowed = append(r.Hops, result.Hops...), result.Answer, err
+	return result.Answer, err
+}
+
+func (q queryFlags) run(ctx context.Context, cmd *cobra.Command, through *recorder, kind, aor string) error {
+	if kind != "register" && (kind != "mar" || !q.passwordFromStdin) {
+		command, avps, err := q.request(kind, aor)
+		if err == nil {
+			_, err = through.Exchange(ctx, through.NewRequest(wire.AppSIP, command, avps...))
+		}
+		return err
+	} else if q.user == "" || !q.passwordFromStdin || kind == "register" && q.serverURI == "" {
+		return errors.New("a password goes with --user, and a registration needs --server-uri and --password-stdin too")
+	}
+	password, err := readPassword(cmd)
+	if client := sipclient.New(through, sipclient.Options{}); err == nil && kind == "mar" {
+		_, err = client.Login(ctx, message.MAR{AOR: aor, Method: q.method, UserName: q.user, ServerURI: q.serverURI}, password)
+	} else if err == nil {
+		_, err = client.Register(ctx, sipclient.Registration{AOR: aor, UserName: q.user, Password: password, ServerURI: q.serverURI})
+	}
+	return err
 }
 
 func (q queryFlags) request(kind, aor string) (command wire.Command, avps []wire.AVP, err error) {
@@ -125,7 +159,7 @@ func (q queryFlags) request(kind, aor string) (command wire.Command, avps []wire
 	case "mar":
 		return wire.MultimediaAuth, append(avps, wire.Text(wire.SIPMethod, q.method), wire.OptionalText(wire.SIPServerURI, q.serverURI)), nil
 	default:
-		return 0, nil, fmt.Errorf("%q is none of lir, uar, sar and mar", kind)
+		return 0, nil, fmt.Errorf("%q is none of lir, uar, sar, mar and register", kind)
 	}
 }
 

@@ -36,9 +36,10 @@ func Root() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Run", []*cobra.Command{locatorCommand(), demoCommand()}},
-		{"Provision", []*cobra.Command{mapCommand(), poolCommand(), routeCommand()}},
-		{"Observe", []*cobra.Command{queryCommand(), peersCommand()}},
+		{"Run", []*cobra.Command{locatorCommand(), serverCommand(), gatewayCommand(), demoCommand()}},
+		{"Provision", []*cobra.Command{mapCommand(), poolCommand(), routeCommand(), subscriberCommand(), moveCommand(), auditCommand()}},
+		{"Signal", []*cobra.Command{sessionCommand(), groupCommand(), callsCommand(), noticesCommand()}},
+		{"Observe", []*cobra.Command{queryCommand(), traceCommand(), peersCommand(), benchCommand()}},
 		{"Operate", []*cobra.Command{clusterCommand(), backupCommand(), restoreCommand(), certsCommand(), configCommand(), versionCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title + ":"})

@@ -103,7 +103,7 @@ func setFromYAML(flags *pflag.FlagSet, flag *pflag.Flag, value *yaml.Node) error
 
 func configCommand() *cobra.Command {
 	return group("config", "Check a node's configuration", group("check", "Check a node's config file, variables and flags without starting it",
-		checkCommand(locatorCommand())))
+		checkCommand(locatorCommand()), checkCommand(serverCommand())))
 }
 
 // checkCommand is a node's command, made to stop short of running.

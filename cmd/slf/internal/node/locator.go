@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/raftstore"
@@ -47,6 +48,14 @@ func (l *Locator) attach(n *parts) error {
 	l.Lease = n.store
 	n.peering.Handler = agent.New(l.Config)
 	n.served.Locator = locator.NewService(n.store, l.Table, peering.CanonicalURI)
+	n.aliases = func(text string) []string {
+		match, _ := n.served.Locator.Get(text) // an identity with no entry has no others
+		if match.Entry.User == "" {
+			return nil
+		}
+		user, _ := n.served.Locator.Get(identity.User + match.Entry.User)
+		return append(user.Entry.Identities, identity.User+match.Entry.User)
+	}
 	return n.metrics.Register(onScrape(func(out chan<- prometheus.Metric) {
 		size := l.Table.Size()
 		gauge(out, "table_entries", "Identities, users and rules in the table.", float64(size.Entries))

@@ -15,6 +15,7 @@ import (
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp"
 )
 
 // Mode is what tells a locator from a server. All else is shared.
@@ -34,6 +35,8 @@ type parts struct {
 	store   *raftstore.Store
 	served  server.Node
 	metrics *prometheus.Registry
+	// aliases returns the other identities of an identity's user.
+	aliases func(identity string) []string
 	// background, if set, runs beside the Diameter node until ctx ends.
 	background func(ctx context.Context, diameter *peering.Node)
 }
@@ -73,7 +76,7 @@ func (n *parts) serve(ctx context.Context, web *server.Server) error {
 	if err := n.mode.attach(n); err != nil {
 		return err
 	}
-	diameter, err := peering.NewNode(n.peering)
+	diameter, err := peering.NewNode(n.peering.Config)
 	if err != nil {
 		return err
 	}
@@ -86,20 +89,13 @@ func (n *parts) serve(ctx context.Context, web *server.Server) error {
 		diameter.Shutdown(ctx)
 		web.Shutdown(ctx)
 	}()
-	var listening []string
-	for _, address := range n.settings.Listen {
-		uri, err := diameter.Listen(address)
-		if err != nil {
-			return err
-		}
-		listening = append(listening, uri.String())
-	}
-	for _, uri := range n.peers {
-		if err := diameter.Keep(uri); err != nil {
-			return err
-		}
+	listening, err := n.peering.Start(diameter)
+	if err != nil {
+		return err
 	}
 	n.served.Store, n.served.Metrics, n.served.Peers = n.store, n.serveMetrics(diameter), func() []api.Peer { return peersOf(diameter) }
+	n.served.Counts = func() api.Counts { return countsOf(diameter) }
+	n.served.Trace = n.tracer(diameter)
 	web.Serve(n.served)
 	self := n.store.Self()
 	n.log.Info(n.mode.name()+" started", "version", n.settings.Version, "node", self.ID, "origin_host", diameter.OriginHost(),
@@ -142,7 +138,7 @@ func Recover(dir string, dryRun bool) (raftstore.Recovery, error) {
 	if err != nil {
 		return raftstore.Recovery{}, err
 	}
-	mode, known := map[string]Mode{locator.Mode: &Locator{}}[name]
+	mode, known := map[string]Mode{locator.Mode: &Locator{}, sipapp.Mode: &Server{}}[name]
 	if !known {
 		return raftstore.Recovery{}, errors.New("the directory's mode is not known to this release")
 	}

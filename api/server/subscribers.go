@@ -1,0 +1,100 @@
+package server
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/sipapp"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+func paged[T any](pattern string, list func(*exchange, sipapp.PageQuery) (model.Page[T], error), more ...string) route {
+	return route{pattern, reader, append(more, "after", "limit"), replying(func(x *exchange) (model.Page[T], error) {
+		return list(x, sipapp.PageQuery{After: x.text("after"), Limit: int(x.number("limit"))})
+	})}
+}
+
+func plainly[T any](list func(sipapp.PageQuery) (model.Page[T], error)) func(*exchange, sipapp.PageQuery) (model.Page[T], error) {
+	return func(_ *exchange, q sipapp.PageQuery) (model.Page[T], error) { return list(q) }
+}
+
+// listed makes no notices an empty list, not null.
+func listed(notices []model.Notice, err error) ([]model.Notice, error) {
+	return slices.Concat([]model.Notice{}, notices), err
+}
+
+func serverRoutes(s *sipapp.Server) []route {
+	return append(moveRoutes(s),
+		paged("GET /v1/subscribers", plainly(s.Subscribers)),
+		paged("GET /v1/provisioned", plainly(s.Provisioned)),
+		route{"POST /v1/subscribers", admin, []string{"dry_run"}, taking(func(x *exchange, changes []model.Change) ([]model.Outcome, error) {
+			outcomes, err := s.Provision(x.Context(), changes, x.flag("dry_run"))
+			x.outcome = describeChanges(changes, outcomes)
+			return outcomes, err
+		})},
+		route{"POST /v1/summaries", reader, nil, taking(func(_ *exchange, names []string) ([]model.Summary, error) { return s.Find(names) })},
+		route{"GET /v1/subscribers/{name}", reader, nil, replying(func(x *exchange) (model.Detail, error) { return s.Subscriber(x.PathValue("name")) })},
+		route{"DELETE /v1/subscribers/{name}", admin, nil, replying(func(x *exchange) ([]model.Notice, error) {
+			return listed(s.Delete(x.Context(), x.PathValue("name")))
+		})},
+		route{"POST /v1/subscribers/{name}/deregister", admin, nil, taking(func(x *exchange, d api.Deregistration) ([]model.Notice, error) {
+			return listed(s.Deregister(x.Context(), x.PathValue("name"), d.AORs, message.DeregistrationReason{Code: d.Reason, Info: d.Info}))
+		})},
+
+		paged("GET /v1/notices", func(x *exchange, q sipapp.PageQuery) (model.Page[model.Notice], error) {
+			return s.Notices(x.text("user"), q)
+		}, "user"),
+		route{"GET /v1/notices/{id}", reader, nil, replying(func(x *exchange) (model.Notice, error) { return s.Notice(x.PathValue("id")) })},
+
+		paged("GET /v1/sessions", plainly(s.Sessions)),
+		route{"POST /v1/sessions/{id}/signal", admin, nil, taking(func(x *exchange, signal api.Signal) ([]model.Notice, error) {
+			return s.SignalSession(x.Context(), x.PathValue("id"), signal.Command)
+		})},
+		paged("GET /v1/groups", plainly(s.Groups)),
+		route{"POST /v1/groups/signal", admin, nil, taking(func(x *exchange, signal api.Signal) (sipapp.GroupSignal, error) {
+			return s.SignalGroups(x.Context(), signal.Groups, signal.Command, signal.Action)
+		})},
+		route{"DELETE /v1/groups/{id}", admin, nil, replying(func(x *exchange) (sipapp.GroupSignal, error) { return s.DeleteGroup(x.Context(), x.PathValue("id")) })},
+
+		paged("GET /v1/calls", func(x *exchange, q sipapp.PageQuery) (model.Page[model.Call], error) {
+			return s.Calls(x.flag("open"), q)
+		}, "open"),
+		route{"POST /v1/calls/{id}/end", admin, nil, replying(func(x *exchange) ([]model.Notice, error) { return s.EndCall(x.Context(), x.PathValue("id")) })},
+	)
+}
+
+// describeChanges names the fields that were set, and none of their values.
+func describeChanges(changes []model.Change, outcomes []model.Outcome) (text []byte) {
+	for i, outcome := range outcomes[:min(len(outcomes), 100)] {
+		fields := changes[i].FieldNames()
+		if changes[i].Password != "" || len(changes[i].HA1) > 0 {
+			fields = append(fields, "credentials")
+		}
+		effect := string(outcome.Effect)
+		if outcome.Error != nil {
+			effect = "refused"
+		}
+		text = fmt.Appendf(text, "%s %s (%s); ", outcome.Name, effect, strings.Join(fields, " "))
+	}
+	return fmt.Appendf(text, "%d in all", len(outcomes))
+}
+
+func moveRoutes(s *sipapp.Server) []route {
+	return []route{
+		{"POST /v1/moves/key", admin, nil, replying(func(x *exchange) ([]byte, error) { return s.ParcelKey(x.Context()) })},
+		{"POST /v1/moves/pack", admin, nil, taking(func(x *exchange, step api.MoveStep) (sipapp.Consignment, error) {
+			x.outcome = fmt.Appendf(nil, "%d users: %s", len(step.Names), strings.Join(step.Names, " "))
+			return s.Pack(step.Names, step.Key)
+		})},
+		{"POST /v1/moves/stage", admin, nil, taking(func(x *exchange, in sipapp.Consignment) ([]model.Parcel, error) { return s.Stage(x.Context(), in) })},
+		{"POST /v1/moves/release", admin, nil, taking(func(x *exchange, step api.MoveStep) ([]model.Parcel, error) {
+			return s.Release(x.Context(), step.Parcels, step.Pool, step.Hosts)
+		})},
+		{"POST /v1/moves/settle", admin, nil, taking(func(x *exchange, step api.MoveStep) (api.Done, error) {
+			return api.Done{}, s.Settle(x.Context(), step.Names, step.Discard)
+		})},
+	}
+}

@@ -1,0 +1,243 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/api/shards"
+	"github.com/diameter-slf/slf/locator/tabular"
+	"github.com/diameter-slf/slf/peering/dictionary"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+const newUsersShard = "through a locator, the `pool` for new subscribers (default: by weight)"
+
+func subscriberCommand() *cobra.Command {
+	load := &cobra.Command{
+		Short: "Add or change the subscribers in a file",
+		Long: `Add or change the subscribers in a CSV, TSV or JSON Lines file with the columns
+name, aors and password (or ha1), and any other field by its name. An empty cell
+leaves its field as it is. The file is read and checked as by 'slf map import'.`,
+	}
+	placeOn, only := shardFlag(load, newUsersShard), new(string)
+	export := exportCommand("Write the subscribers to a file, without credentials", func(s session, w io.Writer, format tabular.Format) error {
+		_, err := withShards(s, *only, func(chosen []shards.Shard) (api.Done, error) {
+			return api.Done{}, shards.ExportSubscribers(s.ctx, chosen, w, format)
+		})
+		return err
+	})
+	only = shardFlag(export, onlyThisShard)
+	return group("subscriber", "Provision subscribers, on a server or through a locator",
+		changeCommand(model.Create, &cobra.Command{
+			Use: "add NAME --aor URI...", Short: "Add a subscriber; through a locator, also place and map it",
+			Example: "  slf subscriber add alice --aor sip:alice@example.com --aor tel:+15550100 --password-stdin",
+		}),
+		changeCommand(model.Update, &cobra.Command{
+			Use: "set NAME", Short: "Change the fields that are given; a list is replaced, and emptied by ''",
+			Example: "  slf subscriber set alice --barred\n  slf subscriber set alice --profile cpl.example.com=alice.xml",
+		}),
+		showing(&cobra.Command{Use: "get NAME", Short: "Show a subscriber, its registration, and its latest notices", Args: arguments(1, 1)},
+			func(s session) (model.Detail, error) {
+				return withDirectory(s, func(d *shards.Directory) (model.Detail, error) {
+					shard, err := d.ShardOf(s.ctx, s.args[0])
+					if err != nil {
+						return model.Detail{}, err
+					}
+					return shard.Subscriber(s.ctx, s.args[0])
+				})
+			}, showSubscriber),
+		subscriberDeleteCommand(), deregisterCommand(),
+		listCommand(&cobra.Command{Use: "list", Short: "List one page of subscribers"},
+			func(ctx context.Context, shard shards.Shard, q sipapp.PageQuery) (model.Page[model.Summary], error) {
+				return shard.Subscribers(ctx, q)
+			},
+			[]string{"NAME", "AORS", "REGISTERED", "SIP SERVER"}, func(s model.Summary) []string {
+				return []string{s.Name, strings.Join(s.AORs, " "), number(len(s.Registered)), orDash(s.Server)}
+			}),
+		importCommand(load, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
+			return withDirectory(s, func(d *shards.Directory) (tabular.Report, error) { return d.Import(s.ctx, file, *placeOn, options) })
+		}), export)
+}
+
+// fieldFlags are the flags that set a subscriber's fields, by the fields' names.
+var fieldFlags = map[string]struct{ name, usage string }{
+	"aors":                   {"aor", "a sip:, sips: or tel: `URI` of the user"},
+	"mandatory_capabilities": {"mandatory-capability", "a capability `number` that the user's SIP server must have"},
+	"optional_capabilities":  {"optional-capability", "a capability `number` that it should have"},
+	"visited_networks":       {"visited-network", "a `network` that the user may register from (default: any)"},
+	"barred":                 {"barred", "refuse the user's registrations and calls"},
+	"unregistered_services":  {"unregistered-services", "the user has services while not registered"},
+	"accounting_servers":     {"accounting-server", "`DiameterURI` of an accounting server"},
+	"credit_control_servers": {"credit-control-server", "`DiameterURI` of a credit-control server"},
+	"algorithm":              {"algorithm", "the Digest `algorithm` of the user's challenges (default: the server's)"},
+	"allowed_methods":        {"allowed-method", "a SIP `method` that the user may send (default: all)"},
+	"prohibited_callers":     {"prohibited-caller", "a `party` that may not call the user: a URI, tel:+PREFIX* or *@DOMAIN"},
+	"prohibited_callees":     {"prohibited-callee", "a `party` that the user may not call"},
+	"groups":                 {"group", "`name` of a session group that the server puts the user's sessions into"},
+	"profiles":               {"profile", "`TYPE=FILE` of a profile"},
+}
+
+func changeCommand(intent model.Intent, cmd *cobra.Command) *cobra.Command {
+	values := map[string]*[]string{}
+	for _, field := range model.Fields() {
+		flag := fieldFlags[field.Name]
+		if field.Text(&model.Subscriber{}) == "false" {
+			cmd.Flags().Bool(flag.name, false, flag.usage)
+		} else {
+			values[field.Name] = cmd.Flags().StringArray(flag.name, nil, flag.usage)
+		}
+	}
+	passwordFromStdin := cmd.Flags().Bool("password-stdin", false, "read the password from standard input")
+	shard, ifRevision := shardFlag(cmd, newUsersShard), revisionFlag(cmd)
+	cmd.Args = arguments(1, 1)
+	return showing(cmd, func(s session) (placed shards.Placed, err error) {
+		change := model.Change{Subscriber: model.Subscriber{Name: s.args[0]}, Intent: intent, IfRevision: (*uint64)(ifRevision())}
+		for _, field := range model.Fields() {
+			if flag := cmd.Flags().Lookup(fieldFlags[field.Name].name); flag.Changed {
+				change.Fields = append(change.Fields, field.Name)
+				err = errors.Join(err, setField(&change.Subscriber, field, flag.Value.String(), values[field.Name]))
+			}
+		}
+		if *passwordFromStdin && err == nil {
+			change.Password, err = readPassword(cmd)
+		}
+		if err != nil {
+			return placed, err
+		}
+		return withDirectory(s, func(d *shards.Directory) (shards.Placed, error) {
+			all, err := d.Provision(s.ctx, []model.Change{change}, *shard, false)
+			if err != nil {
+				return placed, err
+			}
+			return all[0], api.ErrorOf(all[0].Error)
+		})
+	}, func(out *output, p shards.Placed) {
+		out.row(strings.TrimSuffix(fmt.Sprintf("%s %s on %s", p.Name, p.Effect, p.Shard), " on "))
+	})
+}
+
+func setField(s *model.Subscriber, field model.Field, single string, repeated *[]string) error {
+	if repeated == nil {
+		return field.Parse(s, single)
+	} else if field.Name != "profiles" {
+		return field.Parse(s, strings.Join(*repeated, " "))
+	}
+	for _, pair := range *repeated {
+		kind, path, found := strings.Cut(pair, "=")
+		if pair == "" {
+			continue
+		} else if !found {
+			return fmt.Errorf("--profile %q is not TYPE=FILE", pair)
+		}
+		data, err := os.ReadFile(path)
+		if s.Profiles = append(s.Profiles, model.Profile{Type: kind, Data: data}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func readPassword(cmd *cobra.Command) (string, error) {
+	const tooLong = 4096
+	if isTerminal(os.Stdin) {
+		cmd.PrintErr("Password: ")
+		defer cmd.PrintErrln()
+		typed, err := term.ReadPassword(int(os.Stdin.Fd()))
+		return string(typed), err
+	}
+	text, err := io.ReadAll(io.LimitReader(cmd.InOrStdin(), tooLong))
+	password := strings.TrimRight(string(text), "\r\n")
+	if err == nil && password == "" {
+		err = errors.New("standard input holds no password")
+	}
+	return password, err
+}
+
+func showSubscriber(out *output, d model.Detail) {
+	out.field("name", d.Name)
+	for _, field := range model.Fields() {
+		if text := field.Text(&d.Subscriber); field.Name != "profiles" && text != "false" {
+			out.field(strings.ReplaceAll(field.Name, "_", " "), text)
+		}
+	}
+	for _, p := range d.Profiles {
+		out.field("profile", fmt.Sprintf("%s (%d bytes)", p.Type, len(p.Data)))
+	}
+	out.field("credentials", orDash(strings.Trim(fmt.Sprint(d.Credentials), "[]")))
+	out.field("revision", number(d.Revision))
+	out.field("registered", orDash(strings.Join(d.State.Registered, " ")))
+	if server := d.State.Server; server != nil {
+		out.field("SIP server", server.URI+" ("+server.Client.Host+")")
+	}
+	if pending := d.State.Pending; pending != nil {
+		out.field("pending at", pending.URI)
+	}
+	for _, s := range d.State.Sessions {
+		out.field("session", s.ID)
+	}
+	for _, n := range d.Notices {
+		out.field("notice", n.Created.String()+" "+describeNotice(n))
+	}
+}
+
+const singleOutcomeWait = 2 * time.Second
+
+func subscriberDeleteCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a subscriber, and tell its SIP server", Args: arguments(1, 1)}
+	await := outcomeFlag(cmd, singleOutcomeWait)
+	return showing(cmd, func(s session) ([]model.Notice, error) {
+		return withDirectory(s, func(d *shards.Directory) ([]model.Notice, error) {
+			shard, notices, err := d.Delete(s.ctx, s.args[0])
+			if err != nil {
+				return nil, err
+			}
+			return await(s, shard, notices)
+		})
+	}, func(out *output, notices []model.Notice) {
+		out.row("deleted")
+		showNotices(out, notices)
+	})
+}
+
+func deregisterCommand() *cobra.Command {
+	var request api.Deregistration
+	cmd := &cobra.Command{Use: "deregister NAME", Short: "End a subscriber's registration, and tell its SIP server", Args: arguments(1, 1)}
+	cmd.Flags().StringArrayVar(&request.AORs, "aor", nil, "only this `AOR` (default: all)")
+	cmd.Flags().StringVar(&request.Info, "info", "", "`text` for the user")
+	reason, await := cmd.Flags().String("reason", "PERMANENT_TERMINATION", "the SIP-Reason-Code"), outcomeFlag(cmd, singleOutcomeWait)
+	return showing(cmd, func(s session) ([]model.Notice, error) {
+		avp, err := dictionary.Enumerated(wire.SIPReasonCode, *reason)
+		if err != nil {
+			return nil, err
+		}
+		code, _ := avp.Uint32()
+		request.Reason = message.ReasonCode(code)
+		return withDirectory(s, func(d *shards.Directory) ([]model.Notice, error) {
+			shard, err := d.ShardOf(s.ctx, s.args[0])
+			if err != nil {
+				return nil, err
+			}
+			notices, err := shard.Deregister(s.ctx, s.args[0], request)
+			if err != nil {
+				return nil, err
+			}
+			return await(s, shard, notices)
+		})
+	}, func(out *output, notices []model.Notice) {
+		if showNotices(out, notices); len(notices) == 0 {
+			out.row("nothing was registered")
+		}
+	})
+}

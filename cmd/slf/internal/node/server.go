@@ -1,0 +1,44 @@
+package node
+
+import (
+	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp"
+)
+
+// A shard's sessions outlive its nodes, so its Origin-State-Id never changes (RFC 6733 §8.16).
+const lastingState = 1
+
+// Server is that mode, with its own settings.
+type Server struct {
+	sipapp.Config
+	SecuredPeers []string
+	data         *sipapp.Machine
+}
+
+func (*Server) name() string                     { return sipapp.Mode }
+func (*Server) applications() []wire.Application { return sipapp.Applications() }
+
+func (s *Server) check() (err error) {
+	if s.Secured, err = peering.ParsePeerSet(s.SecuredPeers...); err != nil {
+		return err
+	}
+	return s.Check()
+}
+
+func (s *Server) machine(dataDir string) raftstore.StateMachine {
+	s.data = sipapp.NewMachine(dataDir)
+	return s.data.StateMachine()
+}
+
+func (s *Server) attach(n *parts) error {
+	s.Realm, s.Logger = n.settings.Realm, n.log
+	server, err := sipapp.NewServer(s.Config, n.store, s.data)
+	if err != nil {
+		return err
+	}
+	n.peering.Handler, n.peering.OnOpen, n.peering.OriginStateID = server, server.PeerOpened, lastingState
+	n.served.Server, n.background, n.aliases = server, server.Run, server.Identities
+	return nil
+}

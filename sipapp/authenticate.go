@@ -1,0 +1,113 @@
+package sipapp
+
+import (
+	"cmp"
+	"errors"
+	"math/rand/v2"
+	"unicode/utf8"
+
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/internal/calls"
+	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
+	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/message"
+)
+
+func (c *call) authenticate() (message.Reply, error) {
+	var mar message.MAR
+	var maa message.MAA
+	message.Decode(c.Message.AVPs(), &mar)
+	if mar.Method != rules.Register && mar.Call != nil && mar.Call.Role == message.Terminating {
+		return &maa, c.admitCaller(mar, &maa)
+	}
+	key, err := c.key(c.ctx, "nonces")
+	if err != nil {
+		return nil, err
+	}
+	var own []*string
+	if mar.Method == rules.Register {
+		own = []*string{&mar.AOR}
+	}
+	return &maa, c.withUser(mar.UserName, own, func(t *kv.Txn, context rules.Context) error {
+		a := rules.Authentication{
+			Context: context, MAR: mar, Nonces: rules.Nonces{Key: key, Random: rand.Uint64()},
+			// H(A1) is as good as the password (RFC 4740 §14.1). Behind a relay, only
+			// the operator can know that every hop is secured.
+			Delegate: c.config.Delegate && (c.Conn.Authenticated() && c.client.Via == "" || c.config.Secured.Contains(c.Conn)),
+		}
+		if user := context.User; user != nil {
+			a.Objection = c.objection(t, user, mar)
+		}
+		answer, state := rules.Authenticate(a)
+		if maa = answer; state != nil {
+			c.save(t, context.User, *state)
+		}
+		return nil
+	})
+}
+
+// objection is the caller's side of admission, and the callee's too if that is on this shard.
+func (c *call) objection(t *kv.Txn, caller *records.User, mar message.MAR) string {
+	objection := calls.ObjectToCaller(caller.Subscriber, mar.Method, mar.AOR)
+	if objection != "" || mar.Method == rules.Register {
+		return objection
+	}
+	if forms, err := formsOf(mar.AOR); err == nil { // a call may go to any kind of URI
+		if _, name := ownerOf(t, forms); name != "" {
+			if callee := records.GetUser(t, name); callee != nil {
+				return calls.ObjectToCallee(callee.Subscriber, caller.Subscriber.AORs...)
+			}
+		}
+	}
+	return ""
+}
+
+// admitCaller is the callee's side of admission. It authenticates nobody.
+func (c *call) admitCaller(mar message.MAR, maa *message.MAA) error {
+	if mar.Call.From == "" {
+		return wire.Missing(wire.CallingPartyAddress)
+	}
+	err := c.withUser("", []*string{&mar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+		if maa.Result = wire.UserUnknown; context.User != nil {
+			if maa.Result, maa.ErrorMessage = wire.SuccessServerNameNotStored, calls.ObjectToCallee(context.User.Subscriber, mar.Call.From); maa.ErrorMessage != "" {
+				maa.Result = wire.AuthorizationRejected
+			}
+		}
+		return nil
+	})
+	if moved, ok := errors.AsType[*movedError](err); ok {
+		moved.callee = true
+	}
+	return err
+}
+
+// account answers an ACR once its record is durable. One for a user that is not
+// known is kept all the same: the call has taken place.
+func (c *call) account() (message.Reply, error) {
+	var acr message.ACR
+	message.Decode(c.Message.AVPs(), &acr)
+	details := cmp.Or(acr.Call, &message.Call{})
+	for _, text := range []*string{&details.CallID, &details.From, &details.To} {
+		for len(*text) > maxStoredText || !utf8.ValidString(*text) {
+			*text = (*text)[:min(len(*text)-1, maxStoredText)]
+		}
+	}
+	var aors []string
+	if aor := cmp.Or(c.Message.Find(wire.SIPAOR).Text(), details.From); acr.UserName == "" {
+		if _, err := formsOf(aor); err == nil {
+			aors = []string{aor}
+		}
+	}
+	session := string(c.SessionID())
+	return &message.Answer{Result: wire.Success}, c.db.Update(c.ctx, func(t *kv.Txn) error {
+		found, err := c.identify(t, acr.UserName, aors)
+		if err != nil && records.GetCall(t, session) == nil { // a call that stayed here is finished here
+			return err
+		}
+		if fault := calls.Record(t, session, found.user, c.client, acr, c.now); fault != nil {
+			return fault
+		}
+		return nil
+	})
+}

@@ -1,0 +1,245 @@
+// Package kv is a server's replicated state machine: an ordered store of keys
+// and values, changed by transactions that name the revisions that they read.
+//
+// All rules run before the log, on the node that got the request. So replicas
+// cannot differ over a rule, even in a rolling upgrade, and a request that
+// changes nothing never reaches the log.
+package kv
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/fxamacker/cbor/v2"
+	"go.etcd.io/bbolt"
+
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+const (
+	commandVersion = 1
+
+	// Writes gather in memory, so that several to one page cost one.
+	maxDirtyKeys  = 2048
+	maxDirtyBytes = 8 << 20
+	// Mapping this much at the start means that a write never waits for a
+	// snapshot's reader to let the file be mapped anew.
+	mappedBytes = 256 << 30
+)
+
+var bucket = []byte("kv")
+
+// Machine keeps its data in a file, so that it need not fit in memory. The file
+// has no name and is never synced: Raft's snapshot and log are what lasts.
+type Machine struct {
+	dir string
+
+	mu sync.RWMutex
+	db *bbolt.DB // nil until there is something to put in it
+	// dirty is what the file has yet to get. A stored value starts with its
+	// revision, and nil is a deletion.
+	dirty      map[string][]byte
+	dirtyBytes int
+}
+
+// NewMachine returns an empty store, whose file will be in dir.
+func NewMachine(dir string) *Machine { return &Machine{dir: dir, dirty: map[string][]byte{}} }
+
+func (m *Machine) newFile() (*bbolt.DB, error) {
+	file, err := os.CreateTemp(m.dir, "state")
+	if err != nil {
+		return nil, err
+	}
+	db, err := bbolt.Open(file.Name(), 0o600, &bbolt.Options{
+		NoSync: true, NoGrowSync: true, NoFreelistSync: true, NoStatistics: true, FreelistType: bbolt.FreelistMapType, InitialMmapSize: mappedBytes,
+	})
+	if err = errors.Join(err, file.Close(), os.Remove(file.Name())); err != nil {
+		return nil, err
+	}
+	return db, db.Update(func(tx *bbolt.Tx) error {
+		_, err := tx.CreateBucket(bucket)
+		return err
+	})
+}
+
+// Item is a value and the revision that wrote it. The zero Item is a key's absence.
+type Item struct {
+	Key      string
+	Value    []byte
+	Revision raftstore.Revision
+}
+
+func itemOf(key string, stored []byte) Item {
+	revision, n := binary.Uvarint(stored)
+	if n <= 0 {
+		return Item{}
+	}
+	return Item{key, stored[n:], raftstore.Revision(revision)}
+}
+
+// read calls f with the file's data, if there is any. The caller holds m.mu.
+func (m *Machine) read(f func(*bbolt.Bucket)) {
+	if m.db == nil {
+		return
+	}
+	tx, err := m.db.Begin(false)
+	if err != nil {
+		panic(err) // only a closed file fails, and none is closed while it is m.db
+	}
+	defer func() { _ = tx.Rollback() }() // it only read
+	f(tx.Bucket(bucket))
+}
+
+// Get returns a key's item. The caller must not change its value.
+func (m *Machine) Get(key string) Item {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	stored, isDirty := m.dirty[key]
+	if !isDirty {
+		m.read(func(b *bbolt.Bucket) { stored = bytes.Clone(b.Get([]byte(key))) })
+	}
+	return itemOf(key, stored)
+}
+
+// Scan returns, in order, up to limit items whose keys have the prefix and sort after after.
+func (m *Machine) Scan(prefix, after string, limit int) (items []Item) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	m.read(func(b *bbolt.Bucket) {
+		cursor, want := b.Cursor(), []byte(prefix)
+		for key, stored := cursor.Seek([]byte(max(prefix, after))); bytes.HasPrefix(key, want) && len(items) < limit; key, stored = cursor.Next() {
+			if _, isDirty := m.dirty[string(key)]; !isDirty && string(key) > after {
+				items = append(items, itemOf(string(key), bytes.Clone(stored)))
+			}
+		}
+	})
+	fromFile := len(items)
+	for key, stored := range m.dirty {
+		if stored != nil && strings.HasPrefix(key, prefix) && key > after {
+			items = append(items, itemOf(key, stored))
+		}
+	}
+	if len(items) > fromFile {
+		slices.SortFunc(items, func(a, b Item) int { return strings.Compare(a.Key, b.Key) })
+	}
+	return items[:min(limit, len(items))]
+}
+
+// A command is a version byte, and then this in CBOR.
+type transaction struct {
+	_      struct{} `cbor:",toarray"`
+	Reads  []readKey
+	Writes []writtenKey
+}
+
+type readKey struct {
+	_        struct{} `cbor:",toarray"`
+	Key      []byte
+	Revision raftstore.Revision
+}
+
+type writtenKey struct {
+	_       struct{} `cbor:",toarray"`
+	Key     []byte
+	Value   []byte
+	Deleted bool
+}
+
+var conflict = []byte("conflict")
+
+// Apply implements raftstore.StateMachine.
+func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, error) {
+	if len(command) == 0 || command[0] > commandVersion {
+		return nil, errors.New("the command is of a newer version than this release: use a newer slf")
+	}
+	var t transaction
+	if err := cbor.Unmarshal(command[1:], &t); err != nil {
+		return nil, err
+	}
+	if !m.holds(t.Reads) {
+		return conflict, nil
+	}
+	m.mu.Lock()
+	for _, w := range t.Writes {
+		var stored []byte
+		if !w.Deleted {
+			stored = append(binary.AppendUvarint(make([]byte, 0, binary.MaxVarintLen64+len(w.Value)), uint64(revision)), w.Value...)
+		}
+		m.dirty[string(w.Key)], m.dirtyBytes = stored, m.dirtyBytes+len(stored)
+	}
+	m.mu.Unlock()
+	if len(m.dirty) < maxDirtyKeys && m.dirtyBytes < maxDirtyBytes {
+		return nil, nil
+	}
+	return nil, m.flush()
+}
+
+func (m *Machine) holds(reads []readKey) bool {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	holds := true
+	check := func(b *bbolt.Bucket) {
+		for _, r := range reads {
+			stored, isDirty := m.dirty[string(r.Key)]
+			if !isDirty && b != nil {
+				stored = b.Get(r.Key)
+			}
+			holds = holds && itemOf("", stored).Revision == r.Revision
+		}
+	}
+	if m.read(check); m.db == nil {
+		check(nil)
+	}
+	return holds
+}
+
+// flush is the writer's. Readers go on meanwhile, and find the keys in dirty.
+func (m *Machine) flush() (err error) {
+	db := m.db
+	if db == nil {
+		if db, err = m.newFile(); err != nil {
+			return err
+		}
+	}
+	if err := db.Update(func(tx *bbolt.Tx) (err error) {
+		b := tx.Bucket(bucket)
+		for _, key := range slices.Sorted(maps.Keys(m.dirty)) {
+			if stored := m.dirty[key]; stored == nil {
+				err = b.Delete([]byte(key))
+			} else {
+				err = b.Put([]byte(key), stored)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	clear(m.dirty)
+	m.db, m.dirtyBytes = db, 0
+	return nil
+}
+
+// replace swaps the file, and closes the old one once its snapshots are released.
+func (m *Machine) replace(db *bbolt.DB) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if old := m.db; old != nil {
+		go func() { _ = old.Close() }() // it holds nothing that is needed
+	}
+	clear(m.dirty)
+	m.db, m.dirtyBytes = db, 0
+}
+
+// Close frees the file. The store is empty afterwards.
+func (m *Machine) Close() { m.replace(nil) }

@@ -1,0 +1,108 @@
+package kv
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+const (
+	snapshotVersion = 1
+	loadChunkBytes  = 8 << 20
+)
+
+type snapshot struct{ tx *bbolt.Tx }
+
+// Snapshot implements raftstore.StateMachine.
+func (m *Machine) Snapshot() (raftstore.Snapshot, error) {
+	if err := m.flush(); err != nil {
+		return nil, err
+	}
+	tx, err := m.db.Begin(false)
+	return snapshot{tx}, err
+}
+
+// Save writes a line of JSON, then keys and stored values in order, each after
+// its length as a varint, and last an empty key.
+func (s snapshot) Save(w io.Writer) error {
+	out := bufio.NewWriter(w)
+	_, _ = fmt.Fprintf(out, "{\"version\":%d}\n", snapshotVersion) // Flush reports it
+	if err := s.tx.Bucket(bucket).ForEach(func(key, stored []byte) error {
+		pair := append(binary.AppendUvarint(out.AvailableBuffer(), uint64(len(key))), key...)
+		_, err := out.Write(append(binary.AppendUvarint(pair, uint64(len(stored))), stored...))
+		return err
+	}); err != nil {
+		return err
+	}
+	return errors.Join(out.WriteByte(0), out.Flush())
+}
+
+func (s snapshot) Release() { _ = s.tx.Rollback() } // it only read
+
+type loaded struct {
+	machine *Machine
+	db      *bbolt.DB
+}
+
+func (l loaded) Install() error {
+	l.machine.replace(l.db)
+	return nil
+}
+
+func (l loaded) Discard() { _ = l.db.Close() } // it holds nothing that is needed
+
+// Load implements raftstore.StateMachine.
+func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
+	if err := raftstore.ReadHead(r, snapshotVersion, &struct{}{}); err != nil {
+		return nil, err
+	}
+	db, err := m.newFile()
+	if err != nil {
+		return nil, err
+	}
+	for more := true; more && err == nil; {
+		err = db.Update(func(tx *bbolt.Tx) (err error) {
+			more, err = loadChunk(r, tx.Bucket(bucket))
+			return err
+		})
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return loaded{m, db}, nil
+}
+
+func loadChunk(r *bufio.Reader, b *bbolt.Bucket) (more bool, err error) {
+	b.FillPercent = 0.85 // the keys come in order
+	for size := 0; size < loadChunkBytes; {
+		key, err := readSized(r)
+		if err != nil || len(key) == 0 {
+			return false, err
+		}
+		stored, err := readSized(r)
+		if err == nil {
+			err = b.Put(key, stored)
+		}
+		if err != nil {
+			return false, err
+		}
+		size += len(key) + len(stored)
+	}
+	return true, nil
+}
+
+func readSized(r *bufio.Reader) ([]byte, error) {
+	size, err := binary.ReadUvarint(r)
+	if err != nil || size > raftstore.MaxCommand {
+		return nil, errors.Join(errors.New("an item is malformed"), err)
+	}
+	b := make([]byte, size)
+	_, err = io.ReadFull(r, b)
+	return b, err
+}

@@ -1,0 +1,193 @@
+package kv
+
+import (
+	"bytes"
+	"context"
+	"iter"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+const (
+	maxAttempts = 32
+	// A transaction of many items takes no more once it is this large, which
+	// leaves room for the largest item.
+	fullAt    = 160 << 10
+	keyWeight = 8
+	scanChunk = 1000
+)
+
+// DB is a machine with the store that replicates it.
+type DB struct {
+	*Machine
+	Store *raftstore.Store
+}
+
+// Txn reads the node's state, and gathers writes. It sees its own writes.
+type Txn struct {
+	machine *Machine
+	keys    []txnKey
+	places  map[string]int // made once keys is too long to search
+	size    int
+}
+
+type txnKey struct {
+	key                   string
+	value                 []byte
+	revision              raftstore.Revision
+	read, written, exists bool
+}
+
+func (t *Txn) find(key string) *txnKey {
+	const searchable = 16
+	if t.places == nil && len(t.keys) > searchable {
+		t.places = map[string]int{}
+		for i, k := range t.keys {
+			t.places[k.key] = i
+		}
+	}
+	if i, known := t.places[key]; known {
+		return &t.keys[i]
+	} else if t.places != nil {
+		t.places[key] = len(t.keys)
+	} else {
+		for i := range t.keys {
+			if t.keys[i].key == key {
+				return &t.keys[i]
+			}
+		}
+	}
+	t.keys, t.size = append(t.keys, txnKey{key: key}), t.size+len(key)+keyWeight
+	return &t.keys[len(t.keys)-1]
+}
+
+// Get returns a key's value, and makes the transaction depend on it.
+func (t *Txn) Get(key string) (value []byte, exists bool) {
+	k := t.find(key)
+	if !k.read && !k.written {
+		item := t.machine.Get(key)
+		k.read, k.value, k.revision, k.exists = true, item.Value, item.Revision, item.Revision != 0
+	}
+	return k.value, k.exists
+}
+
+// Revision returns what a key had when it was read, and zero if it was absent.
+func (t *Txn) Revision(key string) raftstore.Revision {
+	t.Get(key)
+	return t.find(key).revision
+}
+
+// Put sets a key. It writes nothing if the key was read with that value.
+func (t *Txn) Put(key string, value []byte) {
+	if k := t.find(key); !k.exists || !bytes.Equal(k.value, value) {
+		k.written, k.exists, k.value, t.size = true, true, value, t.size+len(key)+len(value)+keyWeight
+	}
+}
+
+// Delete removes a key. It writes nothing if the key was read as absent.
+func (t *Txn) Delete(key string) {
+	if k := t.find(key); k.exists || !k.read {
+		k.written, k.exists, k.value, t.size = true, false, nil, t.size+len(key)+keyWeight
+	}
+}
+
+// Full reports whether a transaction of many items should take no more.
+func (t *Txn) Full() bool { return t.size >= fullAt }
+
+// command returns nil if there is nothing to write.
+func (t *Txn) command() ([]byte, error) {
+	var encoded transaction
+	for _, k := range t.keys {
+		if k.written {
+			encoded.Writes = append(encoded.Writes, writtenKey{Key: []byte(k.key), Value: k.value, Deleted: !k.exists})
+		}
+	}
+	if encoded.Writes == nil {
+		return nil, nil
+	}
+	for _, k := range t.keys {
+		if k.read {
+			encoded.Reads = append(encoded.Reads, readKey{Key: []byte(k.key), Revision: k.revision})
+		}
+	}
+	command := bytes.NewBuffer(append(make([]byte, 0, t.size+1), commandVersion))
+	err := cbor.MarshalToBuffer(encoded, command)
+	return command.Bytes(), err
+}
+
+// Begin returns a transaction whose writes go nowhere, for reading and for dry runs.
+func (db DB) Begin() (*Txn, error) {
+	if db.Store.Freshness(time.Now()) == raftstore.Unusable {
+		if err := db.Store.CheckCurrent(); err != nil {
+			return nil, err
+		}
+	}
+	return &Txn{machine: db.Machine, keys: make([]txnKey, 0, 6)}, nil
+}
+
+// Update runs f and commits its writes, and does so again if what it read has
+// changed meanwhile. f must therefore do nothing but use the transaction and
+// set its results.
+func (db DB) Update(ctx context.Context, f func(*Txn) error) error {
+	for range maxAttempts {
+		t, err := db.Begin()
+		if err != nil {
+			return err
+		}
+		if err := f(t); err != nil {
+			return err
+		}
+		command, err := t.command()
+		if command == nil || err != nil {
+			return err
+		}
+		if result, err := db.Store.Write(ctx, command); err != nil || !bytes.Equal(result, conflict) {
+			return err
+		}
+	}
+	return raftstore.ErrUnavailable.Errorf("the data kept changing during %d attempts to write", maxAttempts)
+}
+
+// UpdateEach calls f for the items from 0 to count, as many in each transaction as fit.
+func (db DB) UpdateEach(ctx context.Context, count int, f func(t *Txn, i int) error) error {
+	const mostItems = 512
+	for next, most := 0, mostItems; next < count; most = min(2*most, mostItems) {
+		end, attempts := next, 0
+		if err := db.Update(ctx, func(t *Txn) error {
+			if attempts++; attempts > 1 { // fewer items are less likely to meet another's write
+				most = max(1, (end-next)/2)
+			}
+			for end = next; end < min(count, next+most) && !t.Full(); end++ {
+				if err := f(t, end); err != nil {
+					return err
+				}
+			}
+			return nil
+		}); err != nil {
+			return err
+		}
+		next = end
+	}
+	return nil
+}
+
+// All yields the items with a prefix whose keys sort after after, in order. It
+// gives once each key that exists throughout.
+func (db DB) All(prefix, after string) iter.Seq[Item] {
+	return func(yield func(Item) bool) {
+		for limit := 16; ; limit = min(4*limit, scanChunk) {
+			items := db.Scan(prefix, after, limit)
+			for _, item := range items {
+				if after = item.Key; !yield(item) {
+					return
+				}
+			}
+			if len(items) < limit {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package notices
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/internal/groups"
+	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
+	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/internal/sessions"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+const maxDetail = 200
+
+// isFinal is false for an answer that says only that the client was not reached, or not now.
+func isFinal(result wire.Result) bool {
+	const transientFailures = 4
+	return result/1000 != transientFailures && !slices.Contains([]wire.Result{
+		wire.UnableToDeliver, wire.RealmNotServed, wire.TooBusy, wire.LoopDetected, wire.RedirectIndication,
+	}, result)
+}
+
+// conclude records an attempt's outcome, and does what its answer calls for.
+func conclude(t *kv.Txn, e errand, now model.Instant) {
+	n := records.GetNotice(t, e.id)
+	if n == nil || n.Status != model.NoticePending {
+		return
+	}
+	defer records.PutNotice(t, n.ID, n)
+	var result wire.Result
+	if n.Detail = ""; e.err != nil {
+		n.Detail = e.err.Error()
+	} else {
+		result, n.Detail = e.answer.Result(), e.answer.Find(wire.ErrorMessage).Text()
+	}
+	if n.Result, n.Detail = uint32(result), n.Detail[:min(len(n.Detail), maxDetail)]; e.err != nil || !isFinal(result) {
+		n.Due = now.Add(min(time.Second<<min(n.Attempts-1, 10), maxRetryPause))
+		return
+	}
+	if n.Status, n.Due = model.NoticeDelivered, 0; result.IsSuccess() {
+		return
+	}
+	n.Status = model.NoticeRefused
+	switch user := records.GetUser(t, n.User); {
+	case user == nil:
+	case n.Command == model.PPR && result == wire.TooMuchData && user.State.Server != nil && rules.SameHost(user.State.Server.Client, n.To):
+		// RFC 4740 §8.12: have the user register again, so that another SIP server is chosen.
+		change := rules.Terminate(n.User, user.State, message.DeregistrationReason{Code: message.SIPServerChange}, user.Subscriber.AORs...)
+		records.PutState(t, n.User, user.State, change.State)
+		records.Enqueue(t, now, change.Notices...)
+	case n.Command == model.RAR && !n.DeleteGroup: // RFC 6733 §8.1: a failed RAA cleans up
+		sessions.EndStored(t, n.User, func(s model.Session) bool { return s.ID == n.Session })
+	}
+}
+
+// concludeGroup applies RFC 9390 §4.4.3 and §4.4.4 to the answer to a group command.
+func (c *Courier) concludeGroup(ctx context.Context, e *errand) error {
+	var answer message.SessionAnswer
+	message.Decode(e.answer.AVPs(), &answer)
+	c.GroupWork.Lock()
+	defer c.GroupWork.Unlock()
+	n, named := e.notice, e.request.Find(wire.SessionID).Text()
+	failed, leave := map[string]bool{}, n.Groups
+	for _, id := range answer.FailedSessions() {
+		failed[id] = true
+	}
+	isDone := func(m groups.Member) bool { return answer.Result.IsSuccess() && !failed[m.Session] }
+	if answer.Result.IsSuccess() && len(answer.Groups) == 0 { // the client took it for the named session alone
+		isDone, leave = func(m groups.Member) bool { return m.Session == named }, nil
+	}
+	var done, remaining []groups.Member
+	for _, m := range groups.Members(c.DB, n.To.Host, n.Groups...) {
+		if !isDone(m) {
+			remaining = append(remaining, m)
+		} else if n.Command == model.ASR {
+			done = append(done, m)
+		}
+	}
+	ctx = context.WithoutCancel(ctx) // the time for the answer is not the time for this
+	_, endErr := groups.Each(ctx, c.DB, done, groups.End)
+	_, singlyErr := groups.Each(ctx, c.DB, remaining, groups.Singly(n.Command, model.At(time.Now()), leave...))
+	return errors.Join(endErr, singlyErr)
+}

@@ -1,0 +1,180 @@
+package records
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/sipapp/digest"
+	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+// Account is a subscriber without its profiles, and with its credentials.
+type Account struct {
+	Subscriber model.Subscriber `cbor:"1,keyasint"`
+	// Realm is the one that went into the hashes.
+	Realm string                      `cbor:"2,keyasint,omitempty"`
+	HA1   map[digest.Algorithm][]byte `cbor:"3,keyasint,omitempty"`
+	// HasProfiles saves looking for them.
+	HasProfiles bool `cbor:"4,keyasint,omitempty"`
+}
+
+// User is an account with its state.
+type User struct {
+	Account
+	State model.State
+}
+
+// Name returns the User-Name.
+func (a Account) Name() string { return a.Subscriber.Name }
+
+// GetUser returns nil if there is no such user.
+func GetUser(t *kv.Txn, name string) *User {
+	account, exists := get[Account](t, AccountKeys+name)
+	if !exists {
+		return nil
+	}
+	return &User{account, GetState(t, name)}
+}
+
+// GetState returns the zero state for a user that has none.
+func GetState(t *kv.Txn, name string) model.State {
+	state, _ := get[model.State](t, StateKeys+name)
+	return state
+}
+
+// OwnerOf returns the name of the user that has a canonical AOR, or "".
+func OwnerOf(t *kv.Txn, aor string) string { return getName(t, aorKeys+aor) }
+
+// SessionOwner returns the name of the user that has a session, or "".
+func SessionOwner(t *kv.Txn, id string) string { return getName(t, SessionKeys+id) }
+
+// GetProfiles returns a user's profiles.
+func GetProfiles(t *kv.Txn, account Account) (profiles []model.Profile) {
+	if account.HasProfiles {
+		profiles, _ = get[[]model.Profile](t, profileKeys+account.Name())
+	}
+	return profiles
+}
+
+func (a Account) indexes() (entries []indexEntry) {
+	for _, aor := range a.Subscriber.AORs {
+		entries = append(entries, indexEntry{aorKeys + aor, a.Name()})
+	}
+	return entries
+}
+
+// PutAccount stores a subscriber with its profiles. Any change to either gives
+// the account a new revision.
+func PutAccount(t *kv.Txn, account Account) {
+	name, profiles := account.Name(), account.Subscriber.Profiles
+	old, _ := get[Account](t, AccountKeys+name)
+	if oldProfiles := GetProfiles(t, old); len(oldProfiles)+len(profiles) > 0 && !reflect.DeepEqual(oldProfiles, profiles) {
+		t.Delete(AccountKeys + name)
+		if t.Delete(profileKeys + name); len(profiles) > 0 {
+			t.Put(profileKeys+name, Encode(profiles))
+		}
+	}
+	account.Subscriber.Profiles, account.HasProfiles = nil, len(profiles) > 0
+	t.Put(AccountKeys+name, Encode(account))
+	reindex(t, old.indexes(), account.indexes())
+}
+
+// DeleteUser removes an account, its profiles and its state.
+func DeleteUser(t *kv.Txn, user *User) {
+	reindex(t, append(user.indexes(), stateIndexes(user.Name(), user.State)...), nil)
+	t.Delete(StateKeys + user.Name())
+	if t.Delete(AccountKeys + user.Name()); user.HasProfiles {
+		t.Delete(profileKeys + user.Name())
+	}
+}
+
+// ClientPrefix is that of the keys of a client's sessions, which sort by Origin-State-Id.
+func ClientPrefix(host string) string { return Join(clientKeys, strings.ToLower(host), "") }
+
+// ClientPrefixAt is ClientPrefix for the sessions of one Origin-State-Id.
+func ClientPrefixAt(host string, originStateID uint32) string {
+	return fmt.Sprintf("%s%08x%s", ClientPrefix(host), originStateID, separator)
+}
+
+func stateIndexes(name string, state model.State) (entries []indexEntry) {
+	var soonest model.Instant
+	for _, s := range state.Sessions {
+		entries = append(entries, indexEntry{SessionKeys + s.ID, name})
+		if s.OriginStateID != 0 {
+			entries = append(entries, indexEntry{ClientPrefixAt(s.Client.Host, s.OriginStateID) + s.ID, name})
+		}
+		for _, m := range s.Groups {
+			entries = append(entries, indexEntry{Join(MemberKeys, m.Group, strings.ToLower(s.Client.Host), s.ID), name})
+		}
+		if deadline := s.Deadline(); deadline != 0 && (soonest == 0 || deadline < soonest) {
+			soonest = deadline
+		}
+	}
+	if soonest != 0 {
+		entries = append(entries, timer(soonest, StateKeys+name))
+	}
+	return entries
+}
+
+// PutState replaces old, which was read in this transaction. It writes nothing if they are equal.
+func PutState(t *kv.Txn, name string, old, state model.State) {
+	const emptyMap = 1
+	// One that has become empty stays, so that a user's revisions never go back.
+	if data := Encode(state); len(data) > emptyMap || t.Revision(StateKeys+name) != 0 || len(Encode(old)) > emptyMap {
+		t.Put(StateKeys+name, data)
+	}
+	reindex(t, stateIndexes(name, old), stateIndexes(name, state))
+}
+
+// MovedRetention is how long a shard redirects for a user that has left it.
+const MovedRetention = 30 * 24 * time.Hour
+
+// Moved says where a user has gone.
+type Moved struct {
+	Pool  string        `cbor:"1,keyasint"`
+	Hosts []string      `cbor:"2,keyasint"`
+	At    model.Instant `cbor:"3,keyasint"`
+}
+
+// MovedUser is the subject by which a user's Moved is found. An AOR is its own.
+func MovedUser(name string) string { return identity.User + name }
+
+// MovedSession is the subject by which a session's Moved is found.
+func MovedSession(id string) string { return "session:" + id }
+
+// GetMoved returns nil if the subject has not moved.
+func GetMoved(t *kv.Txn, subject string) *Moved {
+	if moved, exists := get[Moved](t, MovedKeys+subject); exists {
+		return &moved
+	}
+	return nil
+}
+
+// PutMoved sets where the subject has gone, or forgets that if moved is nil.
+func PutMoved(t *kv.Txn, subject string, moved *Moved) {
+	key := MovedKeys + subject
+	indexes := func(m *Moved) []indexEntry {
+		if m == nil {
+			return nil
+		}
+		return []indexEntry{timer(m.At.Add(MovedRetention), key)}
+	}
+	if reindex(t, indexes(GetMoved(t, subject)), indexes(moved)); moved == nil {
+		t.Delete(key)
+	} else {
+		t.Put(key, Encode(moved))
+	}
+}
+
+// Subjects returns all that a user's requests may name it by.
+func (u *User) Subjects() []string {
+	subjects := append([]string{MovedUser(u.Name())}, u.Subscriber.AORs...)
+	for _, s := range u.State.Sessions {
+		subjects = append(subjects, MovedSession(s.ID))
+	}
+	return subjects
+}

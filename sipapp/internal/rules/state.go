@@ -1,0 +1,167 @@
+// Package rules is RFC 4740 §8 as pure functions: each takes a user and a request,
+// and returns the answer with the user's next state. Nothing here reads a clock,
+// a store or a socket, or changes its arguments.
+package rules
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/digest"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+// Policy is the server's choices.
+type Policy struct {
+	// Realm is the home realm, and that of challenges to users not yet known.
+	Realm           string
+	RequireUserName bool
+	// ForgetServerName declines to keep a SIP server's name after a deregistration.
+	ForgetServerName bool
+	Algorithm        digest.Algorithm
+	Qop              []string
+	NonceLifetime    time.Duration
+}
+
+// Context is what a rule knows beside the request's own AVPs.
+type Context struct {
+	Policy
+	Now    model.Instant
+	Client model.Client
+	// User is nil if the request names none that is known.
+	User *records.User
+	// Unknown means that the request names an AOR that nobody here has.
+	Unknown bool
+}
+
+// Change is a user's next state, and the requests that the change calls for.
+type Change struct {
+	State   model.State
+	Notices []model.Notice
+}
+
+func refuse(result wire.Result, reason string) message.Answer {
+	return message.Answer{Result: result, ErrorMessage: reason}
+}
+
+// identify applies the checks that all commands share, in the RFC's order. It
+// returns a zero answer if they pass.
+func (c Context) identify(userName string, needsName bool, aors ...string) message.Answer {
+	switch {
+	case userName == "" && needsName:
+		return refuse(wire.UserNameRequired, "")
+	case c.User == nil, c.Unknown && userName == "":
+		return refuse(wire.UserUnknown, "")
+	case slices.ContainsFunc(aors, func(aor string) bool { return !slices.Contains(c.User.Subscriber.AORs, aor) }):
+		return refuse(wire.IdentitiesDontMatch, "")
+	default:
+		return message.Answer{}
+	}
+}
+
+// sameServer compares SIP servers' URIs, whose parameters and case do not matter.
+func sameServer(a, b string) bool {
+	if a == b {
+		return true
+	}
+	canonicalA, errA := model.CanonicalAOR(a)
+	canonicalB, errB := model.CanonicalAOR(b)
+	return errA == nil && errB == nil && canonicalA == canonicalB
+}
+
+func isAt(s model.State, uri string) bool { return s.Server != nil && sameServer(s.Server.URI, uri) }
+
+// pendingAt returns the server that is saved for the time being, or "".
+func pendingAt(s model.State, now model.Instant) string {
+	if s.Pending == nil || s.Pending.Until != 0 && s.Pending.Until < now {
+		return ""
+	}
+	return s.Pending.URI
+}
+
+func without(list []string, items ...string) []string {
+	return slices.DeleteFunc(list, func(item string) bool { return slices.Contains(items, item) })
+}
+
+func with(list []string, item string) []string {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
+}
+
+// unregister ends the registration of AORs, and the sessions that stood for them.
+func unregister(s *model.State, aors ...string) {
+	s.Registered = without(s.Registered, aors...)
+	for i := range s.Sessions {
+		s.Sessions[i].AORs = without(s.Sessions[i].AORs, aors...)
+	}
+	s.Sessions = slices.DeleteFunc(s.Sessions, func(session model.Session) bool { return len(session.AORs) == 0 })
+}
+
+// Release unregisters AORs, and takes their SIP server away.
+func Release(s model.State, aors ...string) model.State {
+	s = s.Clone()
+	unregister(&s, aors...)
+	s.Assigned = without(s.Assigned, aors...)
+	for _, aor := range aors {
+		s.Cleared = with(s.Cleared, aor)
+	}
+	if len(s.Registered)+len(s.Assigned) == 0 {
+		s.Server, s.Cleared = nil, nil
+	}
+	return s
+}
+
+// Terminate is Release on the server's own initiative. It tells the SIP server by
+// ASR where a session stands for the registration, and otherwise by RTR (RFC 4740 §6.7).
+func Terminate(user string, s model.State, reason message.DeregistrationReason, aors ...string) Change {
+	var notices []model.Notice
+	told := slices.DeleteFunc(slices.Concat(s.Registered, s.Assigned), func(aor string) bool { return !slices.Contains(aors, aor) })
+	released := slices.Clone(aors)
+	for _, session := range s.Sessions {
+		if slices.ContainsFunc(session.AORs, func(aor string) bool { return slices.Contains(aors, aor) }) {
+			notices = append(notices, model.Notice{Command: model.ASR, To: session.Client, User: user, Session: session.ID})
+			told, released = without(told, session.AORs...), append(released, session.AORs...)
+		}
+	}
+	if len(told) > 0 {
+		notices = append(notices, model.Notice{Command: model.RTR, To: s.Server.Client, User: user, AORs: told, Reason: reason.Code, ReasonInfo: reason.Info})
+	}
+	next := Release(s, released...)
+	if next.Server == nil {
+		next.Pending = nil
+	}
+	return Change{next, notices}
+}
+
+// Reprovision returns what a change to a subscriber means for its state and its
+// SIP server. profilesDiffer is given because accounts do not hold profiles.
+func Reprovision(user *records.User, next model.Subscriber, profilesDiffer bool) Change {
+	old, change := user.Subscriber, Change{State: user.State}
+	gone := without(slices.Clone(old.AORs), next.AORs...)
+	if next.Barred && !old.Barred {
+		change = Terminate(old.Name, user.State, message.DeregistrationReason{Code: message.PermanentTermination, Info: "barred"}, old.AORs...)
+	} else if len(gone) > 0 {
+		change = Terminate(old.Name, user.State, message.DeregistrationReason{Code: message.PermanentTermination}, gone...)
+		change.State.Cleared = without(change.State.Cleared, gone...)
+	}
+	if server := change.State.Server; server != nil &&
+		(profilesDiffer || !slices.Equal(old.AccountingServers, next.AccountingServers) || !slices.Equal(old.CreditControlServers, next.CreditControlServers)) {
+		change.Notices = append(change.Notices, model.Notice{Command: model.PPR, To: server.Client, User: old.Name})
+	}
+	for _, session := range change.State.Sessions {
+		// A server changes a session's groups by having it re-authorized (RFC 9390 §4.2.3).
+		if session.GroupCapable && !slices.Equal(old.Groups, next.Groups) {
+			change.Notices = append(change.Notices, model.Notice{Command: model.RAR, To: session.Client, User: old.Name, Session: session.ID})
+		}
+	}
+	return change
+}
+
+// SameHost compares Diameter identities.
+func SameHost(a, b model.Client) bool { return strings.EqualFold(a.Host, b.Host) }

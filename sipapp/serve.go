@@ -1,0 +1,177 @@
+package sipapp
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/peering/dictionary"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+const (
+	// maxStoredText bounds each value that a request can make the server keep.
+	maxStoredText = 512
+	// A redirect for a user that has moved may be cached as long as a locator's.
+	movedCacheSeconds uint32 = 300
+	// arrivalPatience is how long a request waits for a returning user's move to end.
+	arrivalPatience, arrivalPoll = 2 * time.Second, 20 * time.Millisecond
+)
+
+// call is one Diameter request on its way through the server.
+type call struct {
+	*Server
+	*peering.Request
+	ctx    context.Context
+	client model.Client
+	now    model.Instant
+	// stateful is set if the answer is to say STATE_MAINTAINED.
+	stateful bool
+}
+
+var commands = map[wire.Command]func(*call) (message.Reply, error){
+	wire.UserAuthorization:  (*call).authorize,
+	wire.LocationInfo:       (*call).locate,
+	wire.ServerAssignment:   (*call).assign,
+	wire.MultimediaAuth:     (*call).authenticate,
+	wire.SessionTermination: (*call).terminate,
+	wire.Accounting:         (*call).account,
+}
+
+// ServeDiameter answers a request. Whatever Destination-Host it names is
+// accepted, since a relay that has followed a redirect leaves the locator's there.
+func (s *Server) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
+	m := request.Message
+	serve := commands[m.Command()]
+	if serve == nil || m.Application() == wire.AppAccounting && m.Command() != wire.Accounting {
+		return nil
+	}
+	c := &call{Server: s, Request: request, ctx: ctx}
+	var reply message.Reply
+	err := c.accept()
+	for err == nil && reply == nil {
+		c.now = model.At(time.Now())
+		reply, err = serve(c)
+		if moved, ok := errors.AsType[*movedError](err); ok && moved.returning && time.Since(request.Received) < arrivalPatience {
+			time.Sleep(arrivalPoll)
+			reply, err = nil, ctx.Err()
+		}
+	}
+	if !c.stateful || err != nil { // the server's word is binding (RFC 6733 §8.11)
+		request.AnswerStatelessly()
+	}
+	if err != nil {
+		return c.answerError(err)
+	}
+	return request.Answer(reply.Base().Result, message.Encode(reply)...)
+}
+
+// accept applies the checks that do not depend on any user.
+func (c *call) accept() error {
+	m := c.Message
+	if fault := dictionary.CheckRequest(m); fault != nil {
+		return fault
+	}
+	realm := m.Find(wire.DestinationRealm).Text()
+	if isRealm := func(served string) bool { return strings.EqualFold(served, realm) }; !isRealm(c.config.Realm) && !slices.ContainsFunc(c.config.OtherRealms, isRealm) {
+		return wire.NewFault(wire.RealmNotServed, "")
+	}
+	repeats := 0
+	for avp := range m.AVPs().All() {
+		switch avp.Code() {
+		case wire.OriginHost, wire.OriginRealm:
+			if err := peering.CheckIdentity(avp.Text()); err != nil {
+				return wire.NewFault(wire.InvalidAVPValue, err.Error(), avp)
+			}
+		case wire.SessionID, wire.UserName, wire.SIPServerURI, wire.SIPSupportedUserDataType, wire.SIPAOR, wire.SessionGroupInfo:
+			if len(avp.Data()) == 0 || len(avp.Data()) > maxStoredText {
+				return wire.NewFault(wire.InvalidAVPValue, "it must have 1 to 512 bytes", wire.Example(avp.Code()))
+			} else if repeats++; repeats > 2*model.MaxListLen {
+				return wire.NewFault(wire.AVPOccursTooManyTimes, "an AVP occurs too often", avp)
+			}
+		default:
+		}
+	}
+	c.client = model.Client{Host: m.Find(wire.OriginHost).Text(), Realm: m.Find(wire.OriginRealm).Text()}
+	if peer := c.Conn.Peer().OriginHost; !strings.EqualFold(peer, c.client.Host) {
+		c.client.Via = peer
+	}
+	if id, _ := m.Find(wire.OriginStateID).Uint32(); id != 0 {
+		c.restarts.note(c.client.Host, id)
+	}
+	return nil
+}
+
+func (c *call) answerError(err error) wire.Message {
+	if fault, ok := errors.AsType[*wire.Fault](err); ok {
+		return c.Refuse(fault)
+	}
+	if moved, ok := errors.AsType[*movedError](err); ok {
+		var avps []wire.AVP
+		for _, host := range moved.Hosts {
+			avps = append(avps, wire.Text(wire.RedirectHost, host))
+		}
+		usage := wire.AllUser
+		if moved.callee {
+			usage = wire.DontCache
+		}
+		return c.Answer(wire.RedirectIndication, append(avps,
+			wire.Uint32(wire.RedirectHostUsage, usage), wire.Uint32(wire.RedirectMaxCacheTime, movedCacheSeconds), c.Message.Find(wire.UserName))...)
+	}
+	c.config.Logger.Debug("a request failed", "client", c.client.Host, "error", err)
+	switch {
+	case errors.Is(err, raftstore.ErrDiskFull) && c.Message.Command() == wire.Accounting:
+		return c.Answer(wire.OutOfSpace)
+	case errors.Is(err, raftstore.ErrDiskFull), errors.Is(err, raftstore.ErrInvalid):
+		return c.Answer(wire.UnableToComply, wire.Text(wire.ErrorMessage, "the server cannot store the change"))
+	default:
+		return c.Answer(wire.TooBusy, wire.Text(wire.ErrorMessage, "this replica cannot reach its shard; ask another"))
+	}
+}
+
+// withUser runs f in a transaction, on the user that a request names. It makes
+// the AORs canonical first.
+func (c *call) withUser(userName string, aors []*string, f func(*kv.Txn, rules.Context) error) error {
+	given := make([]string, len(aors))
+	for i, aor := range aors {
+		given[i] = *aor
+	}
+	return c.db.Update(c.ctx, func(t *kv.Txn) error {
+		found, err := c.identify(t, userName, given)
+		if err != nil {
+			return err
+		}
+		for i, aor := range aors {
+			*aor = found.aors[i]
+		}
+		return f(t, rules.Context{Policy: c.policy, Now: c.now, Client: c.client, User: found.user, Unknown: found.unknownAOR})
+	})
+}
+
+func (c *call) authorize() (message.Reply, error) {
+	var uar message.UAR
+	var uaa message.UAA
+	message.Decode(c.Message.AVPs(), &uar)
+	return &uaa, c.withUser(uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+		uaa = rules.Authorize(context, uar)
+		return nil
+	})
+}
+
+func (c *call) locate() (message.Reply, error) {
+	var lir message.LIR
+	var lia message.LIA
+	message.Decode(c.Message.AVPs(), &lir)
+	return &lia, c.withUser("", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
+		lia = rules.Locate(context, lir)
+		return nil
+	})
+}
