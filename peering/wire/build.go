@@ -120,3 +120,11 @@ func NewMessage(h Header, avps ...AVP) Message {
 	}
 	return Seal(dst)
 }
+
+// Join returns the AVPs one after the other, each with its padding.
+func Join(avps ...AVP) (joined AVPs) {
+	for _, avp := range avps {
+		joined = AppendAVP(joined, avp)
+	}
+	return joined
+}

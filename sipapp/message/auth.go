@@ -122,7 +122,7 @@ func (m *MAA) fields(c *codec) {
 }
 
 // Challenge returns the answer's challenge, or nil.
-func (m *MAA) Challenge() *Challenge {
+func (m MAA) Challenge() *Challenge {
 	if m.Item == nil {
 		return nil
 	}

@@ -128,7 +128,7 @@ func Start(t testing.TB, args ...string) *Process {
 			t.Errorf("%s crashed or raced", args[0])
 		}
 		if t.Failed() {
-			t.Logf("%s:\n%s", strings.Join(args, " "), log[max(0, len(log)-6000):])
+			t.Logf("%s:\n%s", strings.Join(args, " "), log[max(0, len(log)-3000):])
 		}
 	})
 	return p

@@ -2,6 +2,7 @@ package harness
 
 import (
 	"context"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -115,4 +116,11 @@ func (s SIPServer) Where(ctx context.Context, name string) string {
 		return lia.Result.String()
 	}
 	return lia.ServerURI
+}
+
+// Gateway starts one from RADIUS clients on loopback to this node, and returns its UDP address.
+func (n *Node) Gateway(secret string) (string, *Process) {
+	p := Start(n.t, Binary, "gateway", "from-radius", "--peer", n.URI(), "--radius-listen", "127.0.0.1:0", "--clients-file", WriteFile(n.t, "clients", "127.0.0.0/8 "+secret+"\n"))
+	p.Log.Await(n.t, "gateway started")
+	return regexp.MustCompile(`radius=(\S+)`).FindStringSubmatch(p.Log.String())[1], p
 }

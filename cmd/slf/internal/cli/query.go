@@ -82,6 +82,7 @@ followed, unless --expect names the result that the last answer must have.`,
 	f.StringVar(&q.kind, "type", "", "the assignment type of a SAR (default NO_ASSIGNMENT), or the authorization type of a UAR")
 	f.BoolVar(&client.config.NoFollow, "no-follow", false, "stop at the first answer")
 	f.BoolVar(&q.passwordFromStdin, "password-stdin", false, "read the password from standard input, and answer a MAR's challenge")
+	brief := f.Bool("brief", false, "print one line for each answer")
 	timeout := f.Duration("timeout", 10*time.Second, "time for the whole query")
 	expect := f.Uint32("expect", 0, "fail unless the last answer has this result `code`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -99,7 +100,7 @@ followed, unless --expect names the result that the last answer must have.`,
 		result := &recorder{Client: c}
 		if err := q.run(ctx, cmd, result, strings.ToLower(args[0]), args[1]); result.Answer == nil {
 			return err
-		} else if err := showQuery(out, result.Result, result.notFollowed); err != nil {
+		} else if err := showQuery(out, result.Result, result.notFollowed, *brief); err != nil {
 			return err
 		} else if got := result.Answer.Result(); *expect != 0 && got != wire.Result(*expect) {
 			return fmt.Errorf("the result is %s, not %s", got, wire.Result(*expect))
@@ -196,7 +197,7 @@ func describeHop(hop peering.Hop) queryHop {
 	return described
 }
 
-func showQuery(out *output, result redirect.Result, notFollowed error) error {
+func showQuery(out *output, result redirect.Result, notFollowed error, brief bool) error {
 	var described queryResult
 	for _, hop := range result.Hops {
 		if described.Hops = append(described.Hops, describeHop(hop)); hop.Answer != nil {
@@ -212,7 +213,9 @@ func showQuery(out *output, result redirect.Result, notFollowed error) error {
 	}
 	return show(out, described, func(r queryResult) {
 		for i, hop := range r.Hops {
-			if out.linef("hop %d: %s", i+1, hop.Peer); hop.Answer != nil {
+			if answer := result.Hops[i].Answer; brief && hop.Answer != nil {
+				out.row(hop.Peer, dictionary.CommandName(answer.Application(), answer.Command(), false), hop.ResultCode.String())
+			} else if out.linef("hop %d: %s", i+1, hop.Peer); hop.Answer != nil {
 				_, _ = io.WriteString(out.table, hop.Answer.String()) // show reports a failure
 			} else {
 				out.linef("  %s", hop.Error)

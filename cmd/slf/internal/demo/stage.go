@@ -112,6 +112,16 @@ func (s *stage) start(n *node, extra ...string) {
 	}
 }
 
+// lastWords returns the last line of each node's log.
+func (s *stage) lastWords() (text string) {
+	for _, n := range s.nodes {
+		log, _ := os.ReadFile(filepath.Join(s.dir, n.name+".log")) // one that never started has none
+		lines := strings.Split(strings.TrimSpace(string(log)), "\n")
+		text += n.name + ": " + lines[len(lines)-1] + "\n"
+	}
+	return text
+}
+
 func (s *stage) write(name, text string) {
 	if s.err == nil {
 		s.err = os.WriteFile(filepath.Join(s.dir, name), []byte(text), 0o600)
@@ -119,12 +129,14 @@ func (s *stage) write(name, text string) {
 }
 
 // run shows a command and its output.
-func (s *stage) run(args ...string) {
+func (s *stage) run(args ...string) { s.feed("", args...) }
+
+func (s *stage) feed(stdin string, args ...string) {
 	if s.sayf("\n$ slf %s", strings.Join(args, " ")); s.err != nil {
 		return
 	}
 	cmd := s.command(args...)
-	cmd.Stdout, cmd.Stderr = s.out, s.out
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(stdin), s.out, s.out
 	if err := cmd.Run(); err != nil {
 		s.err = fmt.Errorf("slf %s: %w", args[0], err)
 	}

@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -52,8 +51,8 @@ func dial(ctx context.Context, config Config, number int) (*link, error) {
 		l.host = fmt.Sprintf("c%d.%s", number+1, l.host)
 	}
 	application := wire.Uint32(wire.AuthApplicationID, wire.AppSIP)
-	l.origin = slices.Concat(wire.Text(wire.OriginHost, l.host), wire.Text(wire.OriginRealm, config.Realm))
-	l.common = slices.Concat(application, wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained), l.origin, wire.Text(wire.DestinationRealm, config.Realm))
+	l.origin = wire.Join(wire.Text(wire.OriginHost, l.host), wire.Text(wire.OriginRealm, config.Realm))
+	l.common = append(wire.Join(application, wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained), wire.Text(wire.DestinationRealm, config.Realm)), l.origin...)
 	if err = l.ask(wire.CapabilitiesExchange, wire.Address(wire.HostIPAddress, local.Addr()),
 		wire.Uint32(wire.VendorID, wire.Vendor(0)), wire.Text(wire.ProductName, "slf bench"), application); err != nil {
 		_ = conn.Close() // err says what matters
