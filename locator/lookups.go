@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/rules"
 	"github.com/diameter-slf/slf/locator/internal/table"
 )
 
@@ -13,6 +14,7 @@ import (
 type Lookups struct {
 	state    *state
 	probes   table.Probes
+	rules    rules.Prefetcher
 	subjects []identity.Subject
 	// texts has what was probed for each subject, unless that was its own data.
 	texts   []byte
@@ -53,7 +55,20 @@ func mayBeCanonical(uri []byte) bool {
 }
 
 // Fetch must come between the last Add and the first Pool.
-func (l *Lookups) Fetch() { l.probes.Fetch() }
+func (l *Lookups) Fetch() {
+	if l.probes.Fetch(); l.state.rules.Len() < cachedRules {
+		return
+	}
+	for i, text := range l.probed {
+		if l.probes.Absent(i) {
+			l.rules.Add(&l.state.rules, text)
+		}
+	}
+	l.rules.Fetch(&l.state.rules)
+}
+
+// So few rules stay in the processor's cache by themselves.
+const cachedRules = 1000
 
 // Exact returns the pool of look-up i's own entry, or nil. No rule applies.
 func (l *Lookups) Exact(i int) *Pool {
@@ -71,7 +86,7 @@ func (l *Lookups) Pool(i int) (*Pool, error) {
 	if p := s.catalog.Load().pool(poolID(id)); p != nil {
 		return &p.Pool, nil
 	}
-	first, second, err := l.subjects[i].Forms(l.scratch)
+	first, second, err := l.forms(i)
 	if err != nil {
 		return nil, err
 	}
@@ -94,6 +109,15 @@ func (l *Lookups) Pool(i int) (*Pool, error) {
 		}
 		// The entry has just moved, and its pool has gone.
 	}
+}
+
+// forms spares the parser a global number in its canonical form.
+func (l *Lookups) forms(i int) (first, second []byte, err error) {
+	const global = identity.Tel + "+"
+	if text := l.probed[i]; len(text) > len(global) && string(text[:len(global)]) == global && identity.IsDigits(text[len(global):]) {
+		return text, nil, nil
+	}
+	return l.subjects[i].Forms(l.scratch)
 }
 
 // Release lets go of the table and the subjects, so that keeping l does not keep them.

@@ -46,9 +46,10 @@ type Node struct {
 	logLimit   *rate.Limiter
 	suppressed atomic.Uint64
 
-	stopping context.Context
-	stop     context.CancelFunc
-	running  sync.WaitGroup
+	stopping    context.Context
+	stop        context.CancelFunc
+	running     sync.WaitGroup
+	idleWorkers chan *Request
 
 	mu         sync.RWMutex
 	listeners  []net.Listener
@@ -68,16 +69,17 @@ func NewNode(config Config) (*Node, error) {
 	config.OriginStateID = cmp.Or(config.OriginStateID, now)
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	n := &Node{
-		config:     config,
-		limits:     config.Limits.withDefaults(),
-		relays:     slices.Contains(config.Applications, wire.AppRelay),
-		key:        strings.ToLower(config.OriginHost),
-		origin:     wire.AppendText(wire.AppendText(nil, wire.OriginHost, config.OriginHost), wire.OriginRealm, config.OriginRealm),
-		logLimit:   rate.NewLimiter(logLinesPerSecond, logBurst),
-		conns:      map[*Conn]struct{}{},
-		peers:      map[string]*peer{},
-		routes:     map[URI]*route{},
-		discovered: map[discoveryKey]*discoveredPeers{},
+		config:      config,
+		idleWorkers: make(chan *Request),
+		limits:      config.Limits.withDefaults(),
+		relays:      slices.Contains(config.Applications, wire.AppRelay),
+		key:         strings.ToLower(config.OriginHost),
+		origin:      wire.AppendText(wire.AppendText(nil, wire.OriginHost, config.OriginHost), wire.OriginRealm, config.OriginRealm),
+		logLimit:    rate.NewLimiter(logLinesPerSecond, logBurst),
+		conns:       map[*Conn]struct{}{},
+		peers:       map[string]*peer{},
+		routes:      map[URI]*route{},
+		discovered:  map[discoveryKey]*discoveredPeers{},
 	}
 	n.inline, _ = config.Handler.(InlineHandler)
 	n.stopping, n.stop = context.WithCancel(context.Background())

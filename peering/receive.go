@@ -1,11 +1,9 @@
 package peering
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -160,7 +158,7 @@ func (r *receiver) serveGathered() {
 		case r.startHandler():
 			detached := *request
 			detached.Message = slices.Clone(request.Message)
-			go r.runHandler(&detached)
+			r.node.dispatch(&detached)
 		default:
 			r.answers = request.AppendRefusal(r.answers, overInFlight)
 			r.account(request)
@@ -215,47 +213,4 @@ func (r *receiver) serveDisconnect(dst []byte, request *Request) []byte {
 	dpa := detached.Answer(wire.Success)
 	r.node.running.Go(func() { r.acceptDisconnect(dpa) })
 	return dst[:0]
-}
-
-func (c *Conn) startHandler() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.handlers >= c.node.limits.InFlight {
-		return false
-	}
-	c.handlers++
-	return true
-}
-
-func (c *Conn) runHandler(request *Request) {
-	m := request.Message
-	answer := c.callHandler(c.life, request)
-	c.count(Kind{m.Application(), m.Command(), answer.Result()}, 1, time.Since(request.Received))
-	if tap := c.node.tap.Load(); tap != nil {
-		(*tap)(c, m, answer)
-	}
-	_ = c.out.Queue(c.life, answer) // it fails only on a connection that has ended
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.handlers--; c.handlers == 0 && c.idle != nil {
-		close(c.idle)
-		c.idle = nil
-	}
-}
-
-func (c *Conn) callHandler(ctx context.Context, request *Request) (answer wire.Message) {
-	defer func() {
-		if failure := recover(); failure != nil {
-			c.node.log(slog.LevelError, "handler panicked", slog.String("panic", fmt.Sprint(failure)), slog.String("stack", string(debug.Stack())))
-			answer = request.Answer(wire.UnableToComply)
-		}
-	}()
-	if handler := c.node.config.Handler; handler != nil {
-		answer = handler.ServeDiameter(ctx, request)
-	}
-	if answer == nil {
-		return request.Answer(wire.CommandUnsupported)
-	}
-	return answer
 }

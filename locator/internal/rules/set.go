@@ -161,15 +161,25 @@ func (s *Set) Find(first, second []byte) *Rule {
 // NumberOf returns the digits by which number rules match a canonical identity:
 // those of an IMSI, of a global tel: URI, or of a SIP URI's user part after its +.
 func NumberOf(canonical []byte) (digits []byte, imsi bool) {
-	scheme, local, _ := identity.Split(canonical)
-	if string(scheme) == identity.IMSI {
-		return local, true
+	start := len(identity.SIP)
+	if len(canonical) > start && canonical[start] == ':' { // the other schemes are a letter longer
+		start++
 	}
-	local, _, _ = bytes.Cut(local, []byte(";"))
-	if digits, global := bytes.CutPrefix(local, []byte("+")); global && identity.IsDigits(digits) {
-		return digits, false
+	if len(canonical) <= start {
+		return nil, false
+	} else if string(canonical[:start]) == identity.IMSI {
+		return canonical[start:], true
+	} else if canonical[start] != '+' {
+		return nil, false
 	}
-	return nil, false
+	end := start + 1
+	for end < len(canonical) && canonical[end]-'0' <= 9 {
+		end++
+	}
+	if end == start+1 || end < len(canonical) && canonical[end] != ';' && (canonical[end] != '@' || bytes.IndexByte(canonical[end+1:], '@') >= 0) {
+		return nil, false
+	}
+	return canonical[start+1 : end], false
 }
 
 func (s *Set) findNumber(canonical []byte) *Rule {

@@ -74,6 +74,9 @@ func (p *Probes) Fetch() {
 	p.touched = touched
 }
 
+// Absent reports that look-up i will find nothing. False leaves that open.
+func (p *Probes) Absent(i int) bool { return p.probes[i].slot == 0 }
+
 // Pool returns the pool that look-up i found, or zero. Fetch must have been called.
 func (p *Probes) Pool(i int) uint32 {
 	pr := &p.probes[i]

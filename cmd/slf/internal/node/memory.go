@@ -11,6 +11,8 @@ import (
 const (
 	// The heap may grow by this much, or by a tenth, before it is collected.
 	minHeadroom = 32 << 20
+	// The runtime takes a heap to be at least this large.
+	smallestHeap = 4 << 20
 	// A node that allocates less than this in a second is at rest.
 	restingAllocation = 2 << 20
 )
@@ -26,10 +28,11 @@ func manageMemory(ctx context.Context) {
 	var before, atRelease uint64
 	for ticks := time.Tick(time.Second); ctx.Err() == nil; <-ticks {
 		metrics.Read(samples)
-		live, allocated := max(samples[0].Value.Uint64(), minHeadroom), samples[1].Value.Uint64()
+		live, allocated := max(samples[0].Value.Uint64(), smallestHeap), samples[1].Value.Uint64()
 		debug.SetGCPercent(int(max(10, 100*minHeadroom/live)))
 		if allocated-before < restingAllocation && allocated-atRelease > minHeadroom {
 			debug.FreeOSMemory()
+			useHugePages()
 			atRelease = allocated
 		}
 		before = allocated
