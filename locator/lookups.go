@@ -39,7 +39,7 @@ func (l *Lookups) Add(subject identity.Subject) int {
 	if subject.Form != identity.AsURI || !mayBeCanonical(text) {
 		first, _, err := subject.Forms(l.scratch)
 		if err != nil {
-			first = append(l.scratch, identity.SIP...) // which no table holds
+			first = []byte(identity.SIP) // which no table holds
 		}
 		l.texts = append(l.texts, first...)
 		text = l.texts[len(l.texts)-len(first):]

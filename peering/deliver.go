@@ -71,15 +71,14 @@ func (n *Node) Deliver(ctx context.Context, d Delivery) (Hop, error) {
 
 // Ask is Conn.Exchange within the node's limit on the time for an answer.
 func (n *Node) Ask(ctx context.Context, conn *Conn, request wire.Message) (wire.Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, n.limits.Answer)
-	defer cancel()
-	return conn.Exchange(ctx, request)
+	return conn.exchangeInService(ctx, request, n.limits.Answer)
 }
 
 func (n *Node) try(ctx context.Context, hop Hop, prepare func(*Conn) wire.Message, unanswered *bool) Hop {
-	ctx, cancel := context.WithTimeout(ctx, n.limits.Answer)
-	defer cancel()
-	if hop.Conn == nil {
+	if hop.Conn == nil { // connecting counts towards the time for the answer
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, n.limits.Answer)
+		defer cancel()
 		if hop.Conn, hop.Err = n.Connect(ctx, hop.Target); hop.Err != nil {
 			return hop
 		}
@@ -93,7 +92,7 @@ func (n *Node) try(ctx context.Context, hop Hop, prepare func(*Conn) wire.Messag
 		if *unanswered {
 			request.SetFlags(request.Flags() | wire.FlagRetransmitted)
 		}
-		hop.Answer, hop.Err = hop.Conn.Exchange(ctx, request)
+		hop.Answer, hop.Err = n.Ask(ctx, hop.Conn, request)
 		*unanswered = *unanswered || hop.Err != nil && !errors.Is(hop.Err, ErrTooManyPending)
 	}
 	if hop.Err != nil {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -26,30 +28,48 @@ type pendingRequest struct {
 // Exchange sends a request and returns its answer. It overwrites the request's
 // Hop-by-Hop Identifier. It fails at once if the peer becomes suspect or leaves.
 func (c *Conn) Exchange(ctx context.Context, request wire.Message) (wire.Message, error) {
+	return c.exchangeInService(ctx, request, forever)
+}
+
+func (c *Conn) exchangeInService(ctx context.Context, request wire.Message, patience time.Duration) (wire.Message, error) {
 	if len(request) < wire.HeaderLen || request.Length() != len(request) || !request.IsRequest() {
 		return nil, errors.New("the message is not a sealed request")
 	}
 	if !c.InService() {
 		return nil, c.outOfService()
 	}
-	return c.exchange(ctx, request)
+	return c.exchange(ctx, request, patience)
 }
 
-func (c *Conn) exchange(ctx context.Context, request wire.Message) (wire.Message, error) {
-	id, result := c.hopByHop.Add(1), make(chan outcome, 1)
+// waiter is what one exchange waits with. A proxy would otherwise spend much of its time making them.
+type waiter struct {
+	result chan outcome
+	timer  *time.Timer
+}
+
+var waiters = sync.Pool{New: func() any { return &waiter{make(chan outcome, 1), time.NewTimer(forever)} }}
+
+const forever = time.Duration(math.MaxInt64)
+
+func (c *Conn) exchange(ctx context.Context, request wire.Message, patience time.Duration) (wire.Message, error) {
+	id, w := c.hopByHop.Add(1), waiters.Get().(*waiter)
 	request.SetHopByHop(id)
-	if err := c.addPending(id, pendingRequest{request.Command(), result}); err != nil {
+	if err := c.addPending(id, pendingRequest{request.Command(), w.result}); err != nil {
 		return nil, err
 	}
-	err := c.out.Queue(ctx, request)
+	w.timer.Reset(patience)
+	err := c.out.QueueUntil(ctx, w.timer.C, request)
 	if err == nil {
 		c.counts.sent.Add(1)
 		select {
-		case o := <-result:
+		case o := <-w.result:
+			waiters.Put(w) // only now is it sure that nothing more is sent to it
 			if tap := c.node.tap.Load(); tap != nil && o.err == nil {
 				(*tap)(c, request, o.answer)
 			}
 			return o.answer, o.err
+		case <-w.timer.C:
+			err = fmt.Errorf("no answer: %w", context.DeadlineExceeded)
 		case <-ctx.Done():
 			err = fmt.Errorf("no answer: %w", context.Cause(ctx))
 		}

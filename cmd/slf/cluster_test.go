@@ -68,7 +68,8 @@ func TestRollingRestart(t *testing.T) {
 		p := OpenRaw(t, leader.Diameter, "client.example.com")
 		leader.Signal(syscall.SIGTERM)
 		dpr := p.Expect(wire.DisconnectPeer)
-		response := Must(http.Get("http://" + leader.API + "/readyz"))
+		response, err := http.Get("http://" + leader.API + "/readyz")
+		Check(t, err)
 		Check(t, response.Body.Close())
 		Equal(t, "/readyz", response.StatusCode, http.StatusServiceUnavailable)
 		if status := Must(client.Status(t.Context())); status.Leader == Must(leader.Client().Describe(t.Context())).ID {

@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	// MaxLen is the longest canonical identity, and MaxInput the longest text read.
-	MaxLen   = 512
+	// MaxLen is the longest canonical identity.
+	MaxLen = 512
+	// MaxInput is the longest text read.
 	MaxInput = 1024
 	// MaxUserName is the longest User-Name, which is also RADIUS's limit.
 	MaxUserName = 253

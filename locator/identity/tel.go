@@ -81,7 +81,8 @@ func AppendMSISDN(dst, tbcd []byte) ([]byte, error) {
 	if len(tbcd) == 0 || len(tbcd) > maxBytes {
 		return dst, errNumber
 	}
-	out := append(dst, Tel+"+"...)
+	out := dst
+	out = append(out, Tel+"+"...)
 	for i, b := range tbcd {
 		low, high := b&0xf, b>>4
 		if low > 9 || high > 9 && (high != filler || i < len(tbcd)-1) {

@@ -41,13 +41,14 @@ func guessColumns(sample [][]string) (columns []int, fitting int) {
 	var identities, uris, nonUsers [width]int
 	for _, row := range sample {
 		for i, cell := range row[:min(width, len(row))] {
-			if _, err := locator.Canonical(cell); isURI(cell) {
+			switch _, err := locator.Canonical(cell); {
+			case isURI(cell):
 				uris[i]++
-			} else if err == nil && strings.Contains(cell, ":") {
+			case err == nil && strings.Contains(cell, ":"):
 				identities[i] += 2 // user@host may be a user's name as well
-			} else if err == nil {
+			case err == nil:
 				identities[i]++
-			} else if cell != "" {
+			case cell != "":
 				nonUsers[i]++
 			}
 		}

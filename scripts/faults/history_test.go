@@ -143,7 +143,7 @@ func (h *history) keepLooking(name string, uri peering.URI) {
 
 // awaitProgress waits until writes that begin from now on are acknowledged, and
 // each of the nodes has answered a look-up after that, in whatever way.
-func (h *history) awaitProgress(answering ...*harness.Node) (firstAcknowledged time.Duration) {
+func (h *history) awaitProgress(answering ...*harness.Node) {
 	h.t.Helper()
 	const enough = 20
 	since := h.now()
@@ -159,7 +159,6 @@ func (h *history) awaitProgress(answering ...*harness.Node) (firstAcknowledged t
 		if len(acknowledged) < enough {
 			return fmt.Errorf("%d writes", len(acknowledged))
 		}
-		firstAcknowledged = acknowledged[0]
 		answered := map[string]bool{}
 		for _, l := range h.lookups {
 			answered[l.node] = answered[l.node] || l.begun > acknowledged[enough-1] && l.result != 0
@@ -171,7 +170,6 @@ func (h *history) awaitProgress(answering ...*harness.Node) (firstAcknowledged t
 		}
 		return nil
 	})
-	return firstAcknowledged
 }
 
 // linearizable checks the writes, and the final values as reads after them all.

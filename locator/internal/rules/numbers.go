@@ -61,13 +61,14 @@ func (n *digitNode) add(rule *Rule) {
 
 // remove reports whether the node is now empty.
 func (n *digitNode) remove(path string, rule *Rule) bool {
-	if path != "" {
+	switch {
+	case path != "":
 		if child := &n.children[path[0]-'0']; (*child).remove(path[1:], rule) {
 			*child = nil
 		}
-	} else if n.prefix == rule {
+	case n.prefix == rule:
 		n.prefix = nil
-	} else {
+	default:
 		n.ranges = slices.DeleteFunc(n.ranges, func(r *Rule) bool { return r == rule })
 	}
 	return n.prefix == nil && len(n.ranges) == 0 && n.children == [10]*digitNode{}

@@ -165,11 +165,12 @@ func NumberOf(canonical []byte) (digits []byte, imsi bool) {
 	if len(canonical) > start && canonical[start] == ':' { // the other schemes are a letter longer
 		start++
 	}
-	if len(canonical) <= start {
+	switch {
+	case len(canonical) <= start:
 		return nil, false
-	} else if string(canonical[:start]) == identity.IMSI {
+	case string(canonical[:start]) == identity.IMSI:
 		return canonical[start:], true
-	} else if canonical[start] != '+' {
+	case canonical[start] != '+':
 		return nil, false
 	}
 	end := start + 1

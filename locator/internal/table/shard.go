@@ -141,12 +141,13 @@ func (l *ledger) write(current *atomic.Pointer[index], key []byte, hash uint64, 
 		current.Store(x)
 	}
 	i, old := x.find(x.home(hash), key, hash)
-	if old != nil && decodePool(old) != 0 {
+	switch {
+	case old != nil && decodePool(old) != 0:
 		_, _, size, _ := decodeRecord(x.log[x.slots[i]&offsetMask-1:])
 		l.garbage, added = l.garbage+int32(size), -1
-	} else if !live {
+	case !live:
 		return 0
-	} else if old == nil {
+	case old == nil:
 		l.taken++
 	}
 	if live {

@@ -65,10 +65,15 @@ func (o *Outbox) Write(messages []byte) error {
 
 // Queue copies messages for sending. It waits while the queue is full.
 func (o *Outbox) Queue(ctx context.Context, messages []byte) error {
+	return o.QueueUntil(ctx, nil, messages)
+}
+
+// QueueUntil is Queue, but gives up when a timer fires.
+func (o *Outbox) QueueUntil(ctx context.Context, expired <-chan time.Time, messages []byte) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for o.err == nil && o.queue != nil && len(*o.queue) >= o.limit {
-		if err := o.await(ctx); err != nil {
+		if err := o.await(ctx, expired); err != nil {
 			return err
 		}
 	}
@@ -91,7 +96,7 @@ func (o *Outbox) Flush(ctx context.Context) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for o.err == nil && o.writing {
-		if err := o.await(ctx); err != nil {
+		if err := o.await(ctx, nil); err != nil {
 			return err
 		}
 	}
@@ -99,7 +104,7 @@ func (o *Outbox) Flush(ctx context.Context) error {
 }
 
 // await releases the lock until the writer has made progress.
-func (o *Outbox) await(ctx context.Context) error {
+func (o *Outbox) await(ctx context.Context, expired <-chan time.Time) error {
 	if o.progress == nil {
 		o.progress = make(chan struct{})
 	}
@@ -109,6 +114,8 @@ func (o *Outbox) await(ctx context.Context) error {
 	select {
 	case <-progress:
 		return nil
+	case <-expired:
+		return context.DeadlineExceeded
 	case <-ctx.Done():
 		return ctx.Err()
 	}

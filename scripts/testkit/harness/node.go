@@ -77,7 +77,8 @@ func (n *Node) Client() *api.Client { return Cluster{n}.Client() }
 
 // Metrics returns the node's /metrics.
 func (n *Node) Metrics() string {
-	response := testkit.Must(http.Get("http://" + n.API + "/metrics"))
+	response, err := http.Get("http://" + n.API + "/metrics")
+	testkit.Check(n.t, err)
 	defer func() { _ = response.Body.Close() }()
 	return string(testkit.Must(io.ReadAll(response.Body)))
 }

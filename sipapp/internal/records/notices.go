@@ -10,7 +10,7 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-// A notice is tried for NoticePatience, and its outcome is kept as long again.
+// NoticePatience is how long a notice is tried. Its outcome is kept as long again.
 const NoticePatience = 24 * time.Hour
 
 func noticeIndexes(n *model.Notice) []indexEntry {

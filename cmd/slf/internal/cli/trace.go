@@ -20,12 +20,13 @@ func traceCommand() *cobra.Command {
 	}
 	return admin(cmd, func(s session) error {
 		return s.client.Trace(s.ctx, s.args[0], func(e api.Exchange) error {
-			if e.Request == nil {
+			switch {
+			case e.Request == nil:
 				s.notef("tracing %s", strings.Join(e.Identities, " "))
 				return nil
-			} else if s.json {
+			case s.json:
 				return json.NewEncoder(cmd.OutOrStdout()).Encode(e)
-			} else if e.Missed > 0 {
+			case e.Missed > 0:
 				s.notef("%d exchanges were missed", e.Missed)
 			}
 			var request, answer dictionary.Description

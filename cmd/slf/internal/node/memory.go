@@ -32,7 +32,7 @@ func manageMemory(ctx context.Context) {
 		debug.SetGCPercent(int(max(10, 100*minHeadroom/live)))
 		if allocated-before < restingAllocation && allocated-atRelease > minHeadroom {
 			debug.FreeOSMemory()
-			useHugePages()
+			tidyPages()
 			atRelease = allocated
 		}
 		before = allocated

@@ -2,4 +2,4 @@
 
 package node
 
-func useHugePages() {}
+func tidyPages() {}
