@@ -102,9 +102,11 @@ const maxExplained = 100
 
 func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) (result BatchResult) {
 	var ahead table.Probes
+	var pacer table.Pacer
 	for i, r := range rows {
 		if i%table.ProbesAtOnce == 0 {
 			ahead.Reset(s.table)
+			pacer.Step()
 			for _, next := range rows[i:min(i+table.ProbesAtOnce, len(rows))] {
 				ahead.Add(next.key)
 			}

@@ -40,6 +40,9 @@ func TestDigestAlgorithmsAndQualities(t *testing.T) {
 			s.mar(answering(mar, challenge, harness.Password), wire.Success)
 		}
 	}
+	p := OpenRaw(t, node.Diameter, "client.example.com")
+	items, _ := p.Ask(p.SIP(wire.MultimediaAuth, append(message.Encode(&mar), wire.Uint32(wire.SIPNumberAuthItems, uint32(5)))...)).Find(wire.SIPNumberAuthItems).Uint32()
+	Equal(t, "items in the answer", items, 1)
 	mar.Item = &message.AuthItem{Scheme: 1}
 	s.mar(mar, wire.AuthSchemeNotSupported)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"testing"
 
@@ -8,6 +9,7 @@ import (
 	. "github.com/diameter-slf/slf/scripts/testkit"
 	"github.com/diameter-slf/slf/scripts/testkit/harness"
 	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/sipclient"
 )
 
 func TestNoticesGoThroughTheReplicaThatHasTheClient(t *testing.T) {
@@ -56,4 +58,15 @@ func TestNoticesSurviveARestartAndAreRetried(t *testing.T) {
 	p.Reply(p.Expect(wire.RegistrationTermination), wire.TooBusy)
 	p.Reply(p.Expect(wire.RegistrationTermination), wire.Success)
 	soonPrints(t, node, "RTR to registrar.example.com: delivered", "subscriber", "get", "alice")
+}
+
+func TestProfileThatIsNotUnderstoodLeavesTheRegistration(t *testing.T) {
+	t.Parallel()
+	node := harness.Server(t)
+	node.AddSubscriber("alice")
+	s := harness.NewSIPServer(t, "registrar", sipclient.Options{Push: func(context.Context, message.PPR) wire.Result { return wire.NotSupportedUserData }}, node.URI())
+	Check(t, s.Enrol(t.Context(), "alice"))
+	node.CLI("subscriber", "set", "alice", "--profile", "cpl="+harness.WriteFile(t, "cpl", "text")).OK()
+	soonPrints(t, node, "refused, "+wire.NotSupportedUserData.String(), "notices")
+	Equal(t, "where alice is", s.Where(t.Context(), "alice"), s.URI)
 }

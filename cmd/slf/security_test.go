@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -111,6 +112,7 @@ func TestClusterWithTLSAndTokens(t *testing.T) {
 	query := []string{"query", "lir", alice, "--no-follow", "--peer", "aaas://" + diameterTLS, "--diameter-ca", file("ca.pem"),
 		"--diameter-cert", file("client.example.com.pem"), "--diameter-key", file("client.example.com.key"), "--origin-host"}
 	harness.Run(t, append(query, "client.example.com")...).OK(hss1)
+	harness.Run(t, slices.Concat([]string{"bench", "--aor", alice, "--duration", "100ms"}, query[4:], []string{"client.example.com"})...).OK("100 with 3006")
 	harness.Run(t, append(query, "impostor.example.com")...).Fails("3010")
 	for _, node := range nodes {
 		Equal(t, "the token is in a log", strings.Contains(node.Log.String(), token), false)

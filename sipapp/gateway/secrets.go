@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 const minSecretLen = 16 // RFC 2865 §3
@@ -47,10 +48,10 @@ func ReadClients(path string) (clients []Client, err error) {
 // ReadSecret reads a file that holds one secret.
 func ReadSecret(path string) ([]byte, error) {
 	text, err := os.ReadFile(path)
-	if secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff")); err != nil || len(secret) >= minSecretLen && !strings.Contains(secret, "\n") {
+	if secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff")); err != nil || len(secret) >= minSecretLen && !strings.ContainsFunc(secret, unicode.IsControl) {
 		return []byte(secret), err
 	}
-	return nil, fmt.Errorf("%s must hold one secret of at least %d characters", path, minSecretLen)
+	return nil, fmt.Errorf("%s must hold one secret of at least %d characters, in UTF-8", path, minSecretLen)
 }
 
 // clientAt returns the client of the narrowest network that holds the address, or nil.

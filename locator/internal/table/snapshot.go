@@ -70,7 +70,9 @@ func (t *Table) Snapshot() *Snapshot {
 // All yields an identity that is valid until the next one.
 func (s *Snapshot) All() iter.Seq2[[]byte, Value] {
 	return func(yield func([]byte, Value) bool) {
+		var pacer Pacer
 		for _, shard := range &s.shards {
+			pacer.Step()
 			for identity, value := range shard.entries(s.domains) {
 				if !yield(identity, value) {
 					return
@@ -86,7 +88,9 @@ func (s *Snapshot) Save(w io.Writer) error {
 	for _, name := range s.domains.names {
 		head = append(binary.AppendUvarint(head, uint64(len(name))), name...)
 	}
+	var pacer Pacer
 	for _, shard := range &s.shards {
+		pacer.Step()
 		log := shard.live()
 		head = binary.AppendUvarint(binary.AppendUvarint(head, uint64(shard.count)), uint64(len(log)))
 		if _, err := w.Write(head); err != nil {

@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/HdrHistogram/hdrhistogram-go"
@@ -23,6 +22,7 @@ const maxAnswer = 256 << 10
 // with a goroutine for each request, cannot keep up with a locator.
 type link struct {
 	net.Conn
+	socket         *socket
 	config         Config
 	in             *bufio.Reader
 	host           string
@@ -31,7 +31,7 @@ type link struct {
 	endToEnd       uint32
 
 	start   time.Time
-	due     atomic.Int64
+	due     int64
 	results map[wire.Result]*int64
 	latency *hdrhistogram.Histogram
 }
@@ -42,10 +42,12 @@ func dial(ctx context.Context, config Config, number int) (*link, error) {
 		return nil, err
 	}
 	local, _ := netip.ParseAddrPort(conn.LocalAddr().String()) // it is a TCP address
-	if config.TLS != nil {
+	s := &socket{TCPConn: conn.(*net.TCPConn)}
+	s.raw, _ = s.SyscallConn() // it fails only for a nil connection
+	if conn = s; config.TLS != nil {
 		conn = tls.Client(conn, config.TLS)
 	}
-	l := &link{Conn: conn, config: config, in: bufio.NewReaderSize(conn, maxAnswer), host: config.OriginHost,
+	l := &link{Conn: conn, socket: s, config: config, in: bufio.NewReaderSize(conn, maxAnswer), host: config.OriginHost,
 		endToEnd: rand.Uint32(), results: map[wire.Result]*int64{}, latency: newHistogram()}
 	if number > 0 {
 		l.host = fmt.Sprintf("c%d.%s", number+1, l.host)

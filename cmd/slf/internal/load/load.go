@@ -100,8 +100,8 @@ func Run(ctx context.Context, config Config) (Report, error) {
 	send := (*link).keepWindow
 	if config.Rate > 0 {
 		send = (*link).keepRate
-		// A sender keeps its processor while it pauses, and must not keep it from a receiver.
-		runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), len(links)+2))
+		// A link keeps its processor while it pauses, and must not keep it from another.
+		runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), len(links)+1))
 	}
 	var running errgroup.Group
 	start := time.Now()
@@ -117,7 +117,7 @@ func summarize(links []*link, elapsed time.Duration) Report {
 	report, all := Report{Results: map[wire.Result]int64{}, Seconds: elapsed.Seconds()}, newHistogram()
 	for _, l := range links {
 		all.Merge(l.latency)
-		report.Requests += l.due.Load()
+		report.Requests += l.due
 		for result, count := range l.results {
 			report.Results[result] += *count
 		}

@@ -3,16 +3,18 @@ package load
 import (
 	"context"
 	"errors"
+	"net"
 	"os"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
 const (
-	// The runtime's timers are too coarse for pauses shorter than this.
-	finePause = 2 * time.Millisecond
-	maxBurst  = 4096
+	maxBurst = 256
+	// An interruption is noticed within this time.
+	longestPause = 100 * time.Millisecond
 )
 
 // keepWindow sends a request for each answer.
@@ -26,7 +28,7 @@ func (l *link) keepWindow(ctx context.Context) error {
 			for _, slot := range free {
 				out, sentAt[slot] = l.appendRequest(out, slot), now
 			}
-			l.due.Add(int64(len(free)))
+			l.due += int64(len(free))
 			if _, err := l.Write(out); err != nil {
 				return err
 			}
@@ -44,39 +46,43 @@ func (l *link) keepWindow(ctx context.Context) error {
 	}
 }
 
-// keepRate sends each request when it is due, whatever has been answered.
-func (l *link) keepRate(ctx context.Context) error {
+// keepRate sends each request when it is due, whatever has been answered. It sends
+// while it waits for answers, on the one goroutine: two would wait for each other's
+// time slices, and the node would be blamed.
+func (l *link) keepRate(ctx context.Context) (err error) {
 	interval := float64(time.Second) * float64(l.config.Connections) / float64(l.config.Rate)
 	moment := func(n int64) time.Duration { return time.Duration(float64(n) * interval) }
-	total := max(1, int64(float64(l.config.Duration)/interval))
-	received := make(chan error, 1)
-	go func() {
-		var err error
-		for err == nil && l.latency.TotalCount() < total {
-			err = l.receive(func(hopByHop uint32) time.Duration {
-				due := l.due.Load() // the id is the low half of the request's number
-				return moment(due - int64(uint32(due)-hopByHop))
-			})
-		}
-		received <- unlessTimeout(err)
-	}()
+	l.due = max(1, int64(float64(l.config.Duration)/interval))
+	var sent int64
 	var out []byte
-	var err error
-	for sent := int64(0); sent < total && err == nil && ctx.Err() == nil && len(received) == 0; out = out[:0] {
-		pause(ctx, moment(sent)-time.Since(l.start))
-		for due := min(total, sent+maxBurst, int64(float64(time.Since(l.start))/interval)+1); sent < due; sent++ {
-			out = l.appendRequest(out, uint32(sent))
+	l.socket.beforeRead = func() error {
+		for sent < l.due {
+			if ctx.Err() != nil {
+				l.due = sent
+				return l.SetDeadline(time.Now().Add(time.Second))
+			} else if time.Since(l.start) > l.config.Duration+drainTime {
+				return os.ErrDeadlineExceeded
+			}
+			readable, writable, err := l.socket.await(moment(sent) - time.Since(l.start))
+			if writable {
+				for due := min(l.due, sent+maxBurst, int64(float64(time.Since(l.start))/interval)+1); sent < due; sent++ {
+					out = l.appendRequest(out, uint32(sent))
+				}
+				_, err = l.Write(out)
+			}
+			if out = out[:0]; readable || err != nil {
+				return err
+			}
 		}
-		l.due.Store(sent)
-		_, err = l.Write(out)
+		return nil
 	}
-	if ctx.Err() != nil {
-		_ = l.SetDeadline(time.Now().Add(time.Second)) // a closed connection ends the receiver too
+	defer func() { l.socket.beforeRead = nil }()
+	for err == nil && l.latency.TotalCount() < l.due {
+		err = l.receive(func(hopByHop uint32) time.Duration { // the id is the low half of the request's number
+			return moment(sent - int64(uint32(sent)-hopByHop))
+		})
 	}
-	if err = errors.Join(unlessTimeout(err), <-received); ctx.Err() == nil {
-		l.due.Store(total)
-	}
-	return err
+	return unlessTimeout(err)
 }
 
 // unlessTimeout leaves requests whose time has run out to be counted as unanswered.
@@ -87,13 +93,34 @@ func unlessTimeout(err error) error {
 	return err
 }
 
-func pause(ctx context.Context, d time.Duration) {
-	if d > finePause {
-		select {
-		case <-time.After(d - finePause):
-		case <-ctx.Done():
+// socket is the connection beneath any TLS, so it is read only when no answer is buffered.
+type socket struct {
+	*net.TCPConn
+	raw        syscall.RawConn
+	beforeRead func() error
+}
+
+func (s *socket) Read(b []byte) (int, error) {
+	if s.beforeRead != nil {
+		if err := s.beforeRead(); err != nil {
+			return 0, err
 		}
-	} else if d > 0 {
-		_, _ = unix.Select(0, nil, nil, nil, new(unix.NsecToTimeval(int64(d)))) // one that is cut short is made up for
 	}
+	return s.TCPConn.Read(b)
+}
+
+// await waits for input until the next request is due, and from then on for room
+// to send it too. The runtime's own timers are too coarse for that.
+func (s *socket) await(untilDue time.Duration) (readable, writable bool, err error) {
+	err = s.raw.Control(func(descriptor uintptr) {
+		var in, out unix.FdSet
+		fd, pause := int(descriptor), min(untilDue, longestPause)
+		if in.Set(fd); untilDue <= 0 {
+			out.Set(fd)
+			pause = longestPause
+		}
+		ready, _ := unix.Select(fd+1, &in, &out, nil, new(unix.NsecToTimeval(int64(pause)))) // one that is interrupted is repeated
+		readable, writable = ready > 0 && in.IsSet(fd), ready > 0 && out.IsSet(fd)
+	})
+	return readable, writable, err
 }
