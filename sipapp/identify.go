@@ -33,7 +33,7 @@ type identified struct {
 
 // identify finds the user by name, or else by the first AOR.
 func (c *call) identify(t *kv.Txn, userName string, aors []string) (found identified, err error) {
-	name, subjects := userName, []string{records.MovedUser(userName)}
+	name, subjects := userName, []string(nil)
 	for i, text := range aors {
 		forms, err := formsOf(text)
 		if err != nil {
@@ -47,6 +47,9 @@ func (c *call) identify(t *kv.Txn, userName string, aors []string) (found identi
 	}
 	if found.user, err = c.present(t, name); found.user != nil || err != nil {
 		return found, err
+	}
+	if subjects == nil {
+		subjects = []string{records.MovedUser(userName)}
 	}
 	return found, movedAway(t, subjects...)
 }

@@ -114,14 +114,15 @@ func (s *Server) changed(account records.Account, change model.Change) records.A
 	if change.Password == "" && len(change.HA1) == 0 {
 		return account
 	}
-	account.Realm, account.HA1 = s.policy.Realm, map[digest.Algorithm][]byte{}
+	account.Realm, account.HA1 = s.policy.Realm, records.Hashes{}
 	for _, algorithm := range digest.Hashes() {
 		ha1 := change.HA1[algorithm]
 		if change.Password != "" {
 			ha1 = algorithm.HA1(change.Name, account.Realm, change.Password)
 		}
 		if ha1 != "" {
-			account.HA1[algorithm], _ = hex.DecodeString(ha1) // Normalize has checked it
+			decoded, _ := hex.DecodeString(ha1) // Normalize has checked it
+			account.HA1.Set(algorithm, decoded)
 		}
 	}
 	return account

@@ -104,7 +104,7 @@ func (s *Server) Subscriber(name string) (model.Detail, error) {
 	detail := model.Detail{Subscriber: user.Subscriber, Revision: uint64(t.Revision(records.AccountKeys + name)), State: user.State, Credentials: []digest.Algorithm{}}
 	detail.Profiles = records.GetProfiles(t, user.Account)
 	for _, algorithm := range digest.Hashes() {
-		if user.HA1[algorithm] != nil {
+		if user.HA1.Of(algorithm) != nil {
 			detail.Credentials = append(detail.Credentials, algorithm)
 		}
 	}

@@ -31,6 +31,7 @@ const (
 	// Mapping this much at the start means that a write never waits for a
 	// snapshot's reader to let the file be mapped anew.
 	mappedBytes = 256 << 30
+	maxViews    = 32
 )
 
 var bucket = []byte("kv")
@@ -46,6 +47,9 @@ type Machine struct {
 	// revision, and nil is a deletion.
 	dirty      map[string][]byte
 	dirtyBytes int
+	// views are read transactions of the file as it is, which cost as much to begin
+	// as to use. It is nil while the file is written, so that none can hold that up.
+	views chan *bbolt.Bucket
 }
 
 // NewMachine returns an empty store, whose file will be in dir.
@@ -88,12 +92,30 @@ func (m *Machine) read(f func(*bbolt.Bucket)) {
 	if m.db == nil {
 		return
 	}
-	tx, err := m.db.Begin(false)
-	if err != nil {
-		panic(err) // only a closed file fails, and none is closed while it is m.db
+	var view *bbolt.Bucket
+	select {
+	case view = <-m.views:
+	default:
+		tx, err := m.db.Begin(false)
+		if err != nil {
+			panic(err) // only a closed file fails, and none is closed while it is m.db
+		}
+		view = tx.Bucket(bucket)
 	}
-	defer func() { _ = tx.Rollback() }() // it only read
-	f(tx.Bucket(bucket))
+	f(view)
+	select {
+	case m.views <- view:
+	default:
+		_ = view.Tx().Rollback() // it only read
+	}
+}
+
+// dropViews needs m.mu for writing.
+func (m *Machine) dropViews() {
+	for len(m.views) > 0 {
+		_ = (<-m.views).Tx().Rollback() // it only read
+	}
+	m.views = nil
 }
 
 // Get returns a key's item. The caller must not change its value.
@@ -201,6 +223,9 @@ func (m *Machine) holds(reads []readKey) bool {
 
 // flush is the writer's. Readers go on meanwhile, and find the keys in dirty.
 func (m *Machine) flush() (err error) {
+	m.mu.Lock()
+	m.dropViews()
+	m.mu.Unlock()
 	db := m.db
 	if db == nil {
 		if db, err = m.newFile(); err != nil {
@@ -226,7 +251,7 @@ func (m *Machine) flush() (err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	clear(m.dirty)
-	m.db, m.dirtyBytes = db, 0
+	m.db, m.dirtyBytes, m.views = db, 0, make(chan *bbolt.Bucket, maxViews)
 	return nil
 }
 
@@ -234,11 +259,12 @@ func (m *Machine) flush() (err error) {
 func (m *Machine) replace(db *bbolt.DB) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.dropViews()
 	if old := m.db; old != nil {
 		go func() { _ = old.Close() }() // it holds nothing that is needed
 	}
 	clear(m.dirty)
-	m.db, m.dirtyBytes = db, 0
+	m.db, m.dirtyBytes, m.views = db, 0, make(chan *bbolt.Bucket, maxViews)
 }
 
 // Close frees the file. The store is empty afterwards.

@@ -125,7 +125,7 @@ func (db DB) Begin() (*Txn, error) {
 			return nil, err
 		}
 	}
-	return &Txn{machine: db.Machine, keys: make([]txnKey, 0, 6)}, nil
+	return &Txn{machine: db.Machine, keys: make([]txnKey, 0, 4)}, nil
 }
 
 // Update runs f and commits its writes, and does so again if what it read has

@@ -16,11 +16,37 @@ import (
 type Account struct {
 	Subscriber model.Subscriber `cbor:"1,keyasint"`
 	// Realm is the one that went into the hashes.
-	Realm string                      `cbor:"2,keyasint,omitempty"`
-	HA1   map[digest.Algorithm][]byte `cbor:"3,keyasint,omitempty"`
+	Realm string `cbor:"2,keyasint,omitempty"`
+	HA1   Hashes `cbor:"3,keyasint,omitempty"`
 	// HasProfiles saves looking for them.
 	HasProfiles bool `cbor:"4,keyasint,omitempty"`
 }
+
+// Hashes are a user's H(A1) for each of digest.Hashes.
+type Hashes struct {
+	MD5       []byte `cbor:"MD5,omitempty"`
+	SHA256    []byte `cbor:"SHA-256,omitempty"`
+	SHA512256 []byte `cbor:"SHA-512-256,omitempty"`
+}
+
+func (h *Hashes) place(algorithm digest.Algorithm) *[]byte {
+	switch algorithm {
+	case digest.MD5:
+		return &h.MD5
+	case digest.SHA256:
+		return &h.SHA256
+	case digest.SHA512256:
+		return &h.SHA512256
+	default:
+		return new([]byte)
+	}
+}
+
+// Of returns nil if there is none for the algorithm.
+func (h *Hashes) Of(algorithm digest.Algorithm) []byte { return *h.place(algorithm) }
+
+// Set stores one.
+func (h *Hashes) Set(algorithm digest.Algorithm, ha1 []byte) { *h.place(algorithm) = ha1 }
 
 // User is an account with its state.
 type User struct {

@@ -82,7 +82,7 @@ func (a Authentication) terms() (realm string, algorithm digest.Algorithm) {
 	}
 	algorithm = cmp.Or(a.User.Subscriber.Algorithm, a.Algorithm)
 	for _, stored := range digest.Hashes() { // hashes that were imported may be of another kind
-		if a.User.HA1[algorithm.Base()] == nil && a.User.HA1[stored] != nil {
+		if a.User.HA1.Of(algorithm.Base()) == nil && a.User.HA1.Of(stored) != nil {
 			algorithm = stored
 		}
 	}
@@ -102,7 +102,7 @@ func (a Authentication) challenge(stale bool) message.MAA {
 		c.Stale = "true"
 	}
 	if a.delegates() && a.Objection == "" {
-		c.HA1 = hex.EncodeToString(a.User.HA1[algorithm])
+		c.HA1 = hex.EncodeToString(a.User.HA1.Of(algorithm))
 	}
 	maa := message.MAA{Answer: message.Answer{Result: wire.MultiRoundAuth}, UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Challenge: c}}
 	if a.ServerURI == "" {
@@ -143,7 +143,7 @@ func (a Authentication) verify(c message.Credentials) (message.MAA, *model.State
 	if c.Realm != realm && c.Realm == a.Realm || algorithm != wanted && algorithm == a.Algorithm {
 		return a.challenge(false), nil // it answers a challenge made before the user was known
 	}
-	ha1, qop := hex.EncodeToString(a.User.HA1[algorithm.Base()]), cmp.Or(strings.ToLower(c.Qop), digest.Auth)
+	ha1, qop := hex.EncodeToString(a.User.HA1.Of(algorithm.Base())), cmp.Or(strings.ToLower(c.Qop), digest.Auth)
 	right := subtle.ConstantTimeCompare([]byte(algorithm.Response(ha1, c)), []byte(strings.ToLower(c.Response))) == 1
 	if !right || ha1 == "" || c.Username != a.UserName || c.Realm != realm || algorithm != wanted || !slices.Contains(a.Qop, qop) {
 		return message.MAA{Answer: refuse(wire.AuthenticationRejected, "")}, nil
