@@ -9,13 +9,13 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	"os"
 	"strings"
 
 	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/locator/tabular"
 )
 
-const minTokenLen = 16
+const minTokenLen, maxTokenFile = 16, 1 << 20
 
 // Token is a bearer token, and whose it is for the audit log.
 type Token struct{ Name, Secret string }
@@ -29,12 +29,12 @@ func ReadTokens(path string) ([]Token, error) {
 	if path == "" {
 		return nil, nil
 	}
-	text, err := os.ReadFile(path)
+	text, err := tabular.ReadText(path, maxTokenFile)
 	if err != nil {
 		return nil, err
 	}
 	var tokens []Token
-	for i, line := range strings.Split(strings.TrimPrefix(string(text), "\ufeff"), "\n") {
+	for i, line := range strings.Split(text, "\n") {
 		words := strings.Fields(line)
 		if len(words) == 0 || strings.HasPrefix(words[0], "#") {
 			continue

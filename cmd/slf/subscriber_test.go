@@ -54,6 +54,7 @@ func TestSubscriberImportAndExport(t *testing.T) {
 		"sip:bob@example.com;bob;;" + digest.MD5.HA1("bob", Realm, harness.Password) + ";\r\n"
 	bad := file + "1.55512E+10;carol;x;;\r\n" + alice + ";dave;x;;\r\n"
 	node.Feed(bad, "subscriber", "import", "-").Fails("line 5", "spreadsheet", "line 6")
+	node.Feed("name,aors,optional_capabilities\nalice,"+alice+`,"1,200"`, "subscriber", "import", "-").Fails("one number or several")
 	node.Feed(file, "subscriber", "import", "-", "--dry-run").OK()
 	node.CLI("subscriber", "get", "alice").Fails("no subscriber")
 	node.Feed(file, "subscriber", "import", "-").OK()

@@ -56,6 +56,8 @@ func TestBenchCountsEveryRequestOfAStall(t *testing.T) {
 	Check(t, json.Unmarshal([]byte(run.Log.String()), &report))
 	Equal(t, "answers", report.Results[wire.RedirectIndication]+report.Results[wire.UserUnknown], 600)
 	Equal(t, "the stall shows in p90", report.Latency.P90 > time.Second.Microseconds(), true)
+	const utf16WithReturns = "\xff\xfe+\x001\x005\x005\x005\x000\x00\r\x00+\x001\x005\x005\x005\x000\x001\x00"
+	harness.Run(t, "bench", "--peer", node.URI(), "--duration", "20ms", "--aor-file", harness.WriteFile(t, "aors", utf16WithReturns)).OK("20 with 3006")
 	harness.Run(t, "bench", "--aor", "tel:+1#5#").Fails("one run of")
 }
 

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
@@ -51,6 +53,27 @@ func decode(r io.Reader, encodingName string) (*bufio.Reader, error) {
 		return bufio.NewReaderSize(returnsAsNewlines{text}, sampleSize), nil
 	}
 	return text, nil
+}
+
+// ReadText returns a plain text file of up to limit bytes, decoded as a table's would be.
+func ReadText(path string, limit int64) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	decoded, err := decode(file, "")
+	var text strings.Builder
+	if err == nil {
+		_, err = io.Copy(&text, io.LimitReader(decoded, limit+1))
+	}
+	if err == nil && int64(text.Len()) > limit {
+		err = fmt.Errorf("it is longer than %d bytes", limit)
+	}
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return text.String(), nil
 }
 
 func peek(r io.Reader) (*bufio.Reader, []byte, error) {

@@ -3,13 +3,17 @@ package gateway
 import (
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/diameter-slf/slf/locator/tabular"
 )
 
-const minSecretLen = 16 // RFC 2865 §3
+const (
+	minSecretLen = 16 // RFC 2865 §3
+	maxFile      = 16 << 20
+)
 
 // Client is the RADIUS clients of one network.
 type Client struct {
@@ -21,11 +25,11 @@ type Client struct {
 
 // ReadClients reads lines of the form "ADDRESS-OR-NETWORK SECRET [REALM...]".
 func ReadClients(path string) (clients []Client, err error) {
-	text, err := os.ReadFile(path)
+	text, err := tabular.ReadText(path, maxFile)
 	if err != nil {
 		return nil, err
 	}
-	for i, line := range strings.Split(strings.TrimPrefix(string(text), "\ufeff"), "\n") {
+	for i, line := range strings.Split(text, "\n") {
 		words := strings.Fields(line)
 		if len(words) == 0 || strings.HasPrefix(words[0], "#") {
 			continue
@@ -47,11 +51,11 @@ func ReadClients(path string) (clients []Client, err error) {
 
 // ReadSecret reads a file that holds one secret.
 func ReadSecret(path string) ([]byte, error) {
-	text, err := os.ReadFile(path)
-	if secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff")); err != nil || len(secret) >= minSecretLen && !strings.ContainsFunc(secret, unicode.IsControl) {
+	text, err := tabular.ReadText(path, maxFile)
+	if secret := strings.TrimSpace(text); err != nil || len(secret) >= minSecretLen && !strings.ContainsFunc(secret, unicode.IsControl) {
 		return []byte(secret), err
 	}
-	return nil, fmt.Errorf("%s must hold one secret of at least %d characters, in UTF-8", path, minSecretLen)
+	return nil, fmt.Errorf("%s must hold one secret of at least %d characters", path, minSecretLen)
 }
 
 // clientAt returns the client of the narrowest network that holds the address, or nil.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -89,6 +90,8 @@ func (f Field) Text(s *Subscriber) string {
 	}
 }
 
+var thousands = regexp.MustCompile(`^[0-9]{1,3}(,[0-9]{3}){1,3}$`)
+
 // Parse sets the field from text. A list may also have commas, or be a JSON array.
 func (f Field) Parse(s *Subscriber, text string) (err error) {
 	words := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r <= ' ' })
@@ -100,7 +103,11 @@ func (f Field) Parse(s *Subscriber, text string) (err error) {
 			err = json.Unmarshal([]byte(text), target)
 		}
 	case *[]uint32:
-		err = json.Unmarshal([]byte("["+strings.Trim(strings.Join(words, ","), "[],")+"]"), target)
+		if thousands.MatchString(text) {
+			err = fmt.Errorf("%q may be one number or several; write it without commas", text)
+		} else if json.Unmarshal([]byte("["+strings.Trim(strings.Join(words, ","), "[],")+"]"), target) != nil {
+			err = fmt.Errorf("%.40q is not a list of whole numbers", text)
+		}
 	case *bool:
 		*target, err = parseBool(text)
 	default:

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -93,10 +92,5 @@ func benchAORs(pattern string, count uint64, path string) (load.AORs, error) {
 	if path == "" {
 		return load.Numbered(pattern, count)
 	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }() // it was only read
-	return load.Listed(file)
+	return load.Listed(path)
 }

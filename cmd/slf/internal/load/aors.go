@@ -1,16 +1,16 @@
 package load
 
 import (
-	"bufio"
-	"errors"
 	"fmt"
-	"io"
 	"math"
 	"math/rand/v2"
 	"strings"
+
+	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/tabular"
 )
 
-const maxListed = 10_000_000
+const maxList = 1 << 30
 
 // AORs appends one at random.
 type AORs func(dst []byte) []byte
@@ -37,22 +37,21 @@ func Numbered(pattern string, count uint64) (AORs, error) {
 }
 
 // Listed returns the AORs of a file that has one on each line.
-func Listed(file io.Reader) (AORs, error) {
-	var text []byte
-	ends, lines := []int{0}, bufio.NewScanner(file)
-	for lines.Scan() {
-		if aor := strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")); strings.ContainsRune(aor, 0) || len(ends) > maxListed {
-			return nil, fmt.Errorf("the list must be UTF-8 text with up to %d AORs", maxListed)
+func Listed(path string) (AORs, error) {
+	text, err := tabular.ReadText(path, maxList)
+	if err != nil {
+		return nil, err
+	}
+	var aors []string
+	for line := range strings.Lines(text) {
+		if aor := strings.TrimSpace(line); len(aor) > identity.MaxInput {
+			return nil, fmt.Errorf("%s has a line of more than %d bytes", path, identity.MaxInput)
 		} else if aor != "" {
-			text = append(text, aor...)
-			ends = append(ends, len(text))
+			aors = append(aors, aor)
 		}
 	}
-	if len(ends) == 1 {
-		return nil, errors.Join(errors.New("the list has no AOR"), lines.Err())
+	if len(aors) == 0 {
+		return nil, fmt.Errorf("%s has no AOR", path)
 	}
-	return func(dst []byte) []byte {
-		i := rand.IntN(len(ends) - 1)
-		return append(dst, text[ends[i]:ends[i+1]]...)
-	}, lines.Err()
+	return func(dst []byte) []byte { return append(dst, aors[rand.IntN(len(aors))]...) }, nil
 }
