@@ -92,7 +92,11 @@ func (c *call) present(t *kv.Txn, name string) (*records.User, error) {
 	if name == "" {
 		return nil, nil
 	}
-	user := records.GetUser(t, name)
+	get := records.GetUser
+	if c.Message.Command() == wire.LocationInfo {
+		get = records.GetLocation
+	}
+	user := get(t, name)
 	if user != nil && user.State.Arrival != nil {
 		if moved := records.GetMoved(t, records.MovedUser(name)); moved != nil && c.now < moved.At.Add(cachedAfterMove) {
 			return nil, &movedError{Moved: moved, returning: true}

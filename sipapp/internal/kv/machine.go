@@ -26,7 +26,7 @@ const (
 	commandVersion = 1
 
 	// Writes gather in memory, so that several to one page cost one.
-	maxDirtyKeys  = 2048
+	maxDirtyKeys  = 8192
 	maxDirtyBytes = 8 << 20
 	// Mapping this much at the start means that a write never waits for a
 	// snapshot's reader to let the file be mapped anew.

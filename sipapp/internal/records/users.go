@@ -66,6 +66,25 @@ func GetUser(t *kv.Txn, name string) *User {
 	return &User{account, GetState(t, name)}
 }
 
+// GetLocation is GetUser for a LIR, which is the most frequent request by far. It
+// decodes only what that needs, so the user must not be stored again.
+func GetLocation(t *kv.Txn, name string) *User {
+	account, exists := get[struct {
+		Subscriber struct {
+			Mandatory            []uint32 `cbor:"3,keyasint"`
+			Optional             []uint32 `cbor:"4,keyasint"`
+			Barred               bool     `cbor:"6,keyasint"`
+			UnregisteredServices bool     `cbor:"7,keyasint"`
+		} `cbor:"1,keyasint"`
+	}](t, AccountKeys+name)
+	if s := account.Subscriber; exists {
+		return &User{Account{Subscriber: model.Subscriber{
+			Name: name, MandatoryCapabilities: s.Mandatory, OptionalCapabilities: s.Optional, Barred: s.Barred, UnregisteredServices: s.UnregisteredServices,
+		}}, GetState(t, name)}
+	}
+	return nil
+}
+
 // GetState returns the zero state for a user that has none.
 func GetState(t *kv.Txn, name string) model.State {
 	state, _ := get[model.State](t, StateKeys+name)

@@ -54,8 +54,8 @@ func Authorize(c Context, uar message.UAR) (uaa message.UAA) {
 
 // Locate answers a LIR (RFC 4740 §8.6).
 func Locate(c Context, lir message.LIR) (lia message.LIA) {
-	if lia.Answer = c.identify("", false, lir.AOR); lia.Result != 0 {
-		return lia
+	if c.User == nil { // it was looked for by this AOR
+		return message.LIA{Answer: refuse(wire.UserUnknown, "")}
 	}
 	switch subscriber, state := c.User.Subscriber, c.User.State; {
 	case state.Server != nil && !slices.Contains(state.Cleared, lir.AOR):
