@@ -56,7 +56,7 @@ type Conn struct {
 func (n *Node) newConn(socket net.Conn, kind Transport, r *route) (*Conn, error) {
 	c := &Conn{node: n, socket: socket, transport: kind, remote: transport.AddrPort(socket.RemoteAddr()), route: r}
 	c.in = framer.New(socket, n.limits.MessageSize)
-	c.out = outbox.New(socket, n.limits.SendQueue, n.limits.Write, func(err error) { c.close(fmt.Errorf("sending: %w", err)) })
+	c.out = outbox.New(socket, n.limits.SendQueue, n.limits.Write, c.close)
 	c.life, c.end = context.WithCancelCause(context.Background())
 	c.hopByHop.Store(rand.Uint32())
 

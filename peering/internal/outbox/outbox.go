@@ -4,6 +4,7 @@ package outbox
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"runtime"
 	"sync"
@@ -140,8 +141,10 @@ func (o *Outbox) write(b []byte) error {
 		o.deadline = time.Now().Add(o.timeout + o.timeout/8)
 		_ = o.conn.SetWriteDeadline(o.deadline) // a closed connection fails the Write
 	}
-	_, err := o.conn.Write(b)
-	return err
+	if _, err := o.conn.Write(b); err != nil {
+		return fmt.Errorf("sending: %w", err)
+	}
+	return nil
 }
 
 // finishWrite reports whether the caller is still the writer and must go on.
