@@ -24,8 +24,7 @@ func TestExamplesOfTheRFCs(t *testing.T) {
 	}
 }
 
-// The SHA-512-256 example of RFC 7616 §3.9.2 was made with a truncated SHA-512,
-// so the hash is held against the example of FIPS 180-4 instead.
+// This is the example of FIPS 180-4. SHA-512/256 has initial values of its own.
 func TestSHA512256IsNoTruncatedSHA512(t *testing.T) {
 	Equal(t, "hash", SHA512256.Hash("abc"), "53048e2681941ef99b2e29b76b4c7dabe4c2d0c634fc6d46e0e2f13107e7af23")
 }
