@@ -103,7 +103,7 @@ func (r *reign) run() {
 // heard from a leader.
 func (r *reign) begin() error {
 	s := r.store
-	if err := s.raft.Barrier(0).Error(); err != nil {
+	if err := s.await(s.raft.Barrier(0)); err != nil {
 		return err
 	}
 	if s.fsm.state.Load().LongestLease < s.config.Lease {
@@ -131,9 +131,22 @@ func latest(a, b time.Time) time.Time {
 	return b
 }
 
+// await is future.Error, but ends with the store: Raft never answers an entry
+// that is still in one of its queues when it shuts down.
+func (s *Store) await(future raft.Future) error {
+	done := make(chan error, 1)
+	go func() { done <- future.Error() }()
+	select {
+	case err := <-done:
+		return err
+	case <-s.life.Done():
+		return raft.ErrRaftShutdown
+	}
+}
+
 func (r *reign) commit(data []byte) (outcome, error) {
 	future := r.store.raft.Apply(data, 0)
-	if err := future.Error(); err != nil {
+	if err := r.store.await(future); err != nil {
 		return outcome{}, err
 	}
 	if broken, ok := future.Response().(error); ok {
@@ -165,7 +178,7 @@ func (r *reign) writeBarriers() {
 		b := r.nextBarrier
 		r.nextBarrier = nil
 		r.barrierMu.Unlock()
-		b.err = r.store.raft.Barrier(0).Error()
+		b.err = r.store.await(r.store.raft.Barrier(0))
 		close(b.done)
 	}
 }
