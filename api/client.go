@@ -20,6 +20,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
@@ -162,12 +163,9 @@ func (c *Client) do(ctx context.Context, r request, read func(io.Reader) error) 
 		if !retry || r.upload != nil || ctx.Err() != nil || tries >= len(c.bases) && time.Since(start) > patience {
 			return err
 		}
-		if c.current.CompareAndSwap(node, node+1); tries%len(c.bases) == 0 {
-			select {
-			case <-time.After(retryPause):
-			case <-ctx.Done():
-				return err
-			}
+		c.current.CompareAndSwap(node, node+1)
+		if tries%len(c.bases) == 0 && !pace.Pause(ctx, retryPause) {
+			return err
 		}
 	}
 }

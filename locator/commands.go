@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
 )
@@ -102,7 +103,7 @@ const maxExplained = 100
 
 func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) (result BatchResult) {
 	var ahead table.Probes
-	var pacer table.Pacer
+	var pacer pace.Pacer
 	for i, r := range rows {
 		if i%table.ProbesAtOnce == 0 {
 			ahead.Reset(s.table)

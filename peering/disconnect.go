@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -82,7 +83,7 @@ func (c *Conn) acceptDisconnect(dpa wire.Message) {
 	defer cancel()
 	c.awaitHandlers(ctx)
 	if c.out.Queue(c.life, dpa) == nil && c.out.Flush(c.life) == nil {
-		pause(c.life, closingTime)
+		pace.Pause(c.life, closingTime)
 	}
 	c.close(ErrStopped)
 }

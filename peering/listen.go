@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/peering/internal/transport"
 )
 
@@ -114,7 +115,7 @@ func (n *Node) acceptLoop(listener net.Listener, kind Transport) {
 			return
 		} else if err != nil { // such as running out of descriptors
 			n.log(slog.LevelWarn, "cannot accept a connection", slog.String("error", err.Error()))
-			pause(n.stopping, acceptRetry)
+			pace.Pause(n.stopping, acceptRetry)
 			continue
 		}
 		if kind == TLS {

@@ -147,13 +147,3 @@ func (n *Node) log(level slog.Level, message string, attrs ...slog.Attr) {
 	}
 	n.config.Logger.LogAttrs(ctx, level, message, attrs...)
 }
-
-// pause reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

@@ -3,21 +3,17 @@ package peering
 import (
 	"fmt"
 	"log/slog"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/peering/internal/framer"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
-const (
-	// Answers are written once this many bytes have gathered, even mid-read.
-	flushAt = 128 << 10
-	// A peer that never lets its socket run dry yields this often.
-	timeSlice = time.Millisecond
-)
+// Answers are written once this many bytes have gathered, even mid-read.
+const flushAt = 128 << 10
 
 var (
 	overRate         = wire.NewFault(wire.TooBusy, "this peer is over its request rate")
@@ -57,14 +53,12 @@ func (c *Conn) receive() {
 	c.in.TakeDeadline()
 	r := &receiver{Conn: c}
 	var err error
-	for yielded := time.Now(); err == nil && c.Err() == nil; {
+	var pacer pace.Pacer
+	for err == nil && c.Err() == nil {
 		if err = r.serveBuffered(); err != nil {
 			break
 		}
-		if r.now.Sub(yielded) > timeSlice {
-			yielded = r.now
-			runtime.Gosched()
-		}
+		pacer.StepAt(r.now) // a peer may never let its socket run dry
 		err = c.in.Fill()
 	}
 	c.close(err)

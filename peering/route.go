@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"time"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 const (
@@ -206,7 +208,7 @@ func (n *Node) keep(r *route) {
 		n.mu.RLock()
 		backoff := max(r.backoff, firstBackoff)
 		n.mu.RUnlock()
-		if !pause(n.stopping, backoff-rand.N(backoff/4+1)) {
+		if !pace.Pause(n.stopping, backoff-rand.N(backoff/4+1)) {
 			return
 		}
 	}

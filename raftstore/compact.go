@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 const (
@@ -47,7 +49,7 @@ func (s *Store) compact() {
 	log := quieted(s.log)
 	var last raft.SnapshotMeta
 	var writtenAtSnapshot, writtenBefore int64
-	for wait := time.Duration(0); pause(s.life, wait); {
+	for wait := time.Duration(0); pace.Pause(s.life, wait); {
 		wait = compactEvery
 		if err := s.dir.KeepReserve(); err != nil {
 			log.Warn("the disk is nearly full", "error", err)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"maps"
 	"time"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 // holder is the leader's record of one node's leases, guarded by reign.mu.
@@ -145,7 +147,7 @@ func (r *reign) poll(h *holder) {
 		applied, err := appliedCall.on(ctx, r.store, h.id, wanted)
 		cancel()
 		if err != nil {
-			pause(r.ctx, retryPause)
+			pace.Pause(r.ctx, retryPause)
 			continue
 		}
 		r.mu.Lock()

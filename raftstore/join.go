@@ -10,6 +10,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/raftstore/internal/datadir"
 )
 
@@ -58,7 +59,7 @@ func (s *Store) findCluster(joined bool) {
 			s.askSeeds()
 			s.reports(s.life, s.servers()) // each connection tells them our address
 		}
-		pause(s.life, s.tick()/2)
+		pace.Pause(s.life, s.tick()/2)
 	}
 }
 

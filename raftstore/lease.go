@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 // A holder gives up this share of its lease, for clocks that run at different rates.
@@ -132,7 +134,7 @@ func (s *Store) renewLeases() {
 				s.log.Warn("not ready: the read lease has run out", "error", err)
 			}
 		}
-		pause(s.life, wait)
+		pace.Pause(s.life, wait)
 	}
 }
 

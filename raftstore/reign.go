@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 var errNotLeader = ErrUnavailable.Errorf("leadership is changing")
@@ -82,7 +84,7 @@ func (r *reign) check() error {
 
 func (r *reign) run() {
 	for r.begin() != nil {
-		if !pause(r.ctx, retryPause) {
+		if !pace.Pause(r.ctx, retryPause) {
 			return
 		}
 	}
@@ -90,7 +92,7 @@ func (r *reign) run() {
 	pilot := r.startAutopilot()
 	defer func() { <-pilot.Stop() }()
 	r.store.running.Go(r.writeBarriers)
-	for pause(r.ctx, r.store.tick()) {
+	for pace.Pause(r.ctx, r.store.tick()) {
 		r.mu.Lock()
 		r.appliedLately = [2]uint64{r.store.fsm.applied.Load(), r.appliedLately[0]}
 		r.mu.Unlock()

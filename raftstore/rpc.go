@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/raftstore/internal/mesh"
 )
 
@@ -170,7 +171,7 @@ func (p *procedure[Request, Reply]) persistently(ctx context.Context, s *Store, 
 		}
 		if s.Err() != nil {
 			return reply, ErrUnavailable.Errorf("%v", s.Err())
-		} else if !pause(ctx, retryPause) {
+		} else if !pace.Pause(ctx, retryPause) {
 			return reply, Classify(cause)
 		}
 	}

@@ -208,16 +208,6 @@ func (s *Store) Close() error {
 	return errors.Join(err, s.dir.Close())
 }
 
-// pause reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
 // signal wakes all that wait for the next change. The zero value is ready.
 type signal struct {
 	mu   sync.Mutex

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/raftstore/internal/mesh"
 )
 
@@ -82,7 +83,7 @@ func (t *transport) awaitReturn(id raft.ServerID, term uint64) {
 			_ = conn.Close() // it was only a probe
 			return
 		}
-		if !pause(s.life, s.tick()/4) {
+		if !pace.Pause(s.life, s.tick()/4) {
 			return
 		}
 	}

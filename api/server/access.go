@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/diameter-slf/slf/api"
-	"github.com/diameter-slf/slf/locator/tabular"
+	"github.com/diameter-slf/slf/internal/textfile"
 )
 
 const minTokenLen, maxTokenFile = 16, 1 << 20
@@ -29,22 +29,18 @@ func ReadTokens(path string) ([]Token, error) {
 	if path == "" {
 		return nil, nil
 	}
-	text, err := tabular.ReadText(path, maxTokenFile)
+	text, err := textfile.Read(path, maxTokenFile)
 	if err != nil {
 		return nil, err
 	}
 	var tokens []Token
-	for i, line := range strings.Split(text, "\n") {
-		words := strings.Fields(line)
-		if len(words) == 0 || strings.HasPrefix(words[0], "#") {
-			continue
-		}
+	for line, words := range textfile.Words(text) {
 		token := Token{Secret: words[len(words)-1]}
 		if len(words) == 2 {
 			token.Name = words[0]
 		}
 		if len(words) > 2 || len(token.Secret) < minTokenLen || strings.ContainsFunc(token.Secret, func(r rune) bool { return r < '!' || r > '~' }) {
-			return nil, fmt.Errorf("%s, line %d: want [NAME] TOKEN, with a token of at least %d printable ASCII characters", path, i+1, minTokenLen)
+			return nil, fmt.Errorf("%s, line %d: want [NAME] TOKEN, with a token of at least %d printable ASCII characters", path, line, minTokenLen)
 		}
 		tokens = append(tokens, token)
 	}

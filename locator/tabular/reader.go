@@ -12,6 +12,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/diameter-slf/slf/internal/textfile"
 )
 
 // MaxRow is the longest row, in bytes.
@@ -90,7 +92,7 @@ type Reader struct {
 // NewReader tells the file's form from its start. encoding names a legacy code
 // page; a file is otherwise UTF-8, or UTF-16 or UTF-32 by its first bytes.
 func NewReader(file io.Reader, schema Schema, encoding string) (*Reader, error) {
-	text, err := decode(file, encoding)
+	text, err := textfile.Decode(file, encoding)
 	if err != nil {
 		return nil, err
 	}
@@ -178,6 +180,6 @@ func trim(cell string) string {
 	}
 	const zeroWidthSpace, endOfFileMark = '\u200b', '\x1a'
 	return strings.TrimFunc(cell, func(r rune) bool {
-		return unicode.IsSpace(r) || r == zeroWidthSpace || r == endOfFileMark || string(r) == byteOrderMark
+		return unicode.IsSpace(r) || r == zeroWidthSpace || r == endOfFileMark || string(r) == textfile.ByteOrderMark
 	})
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/diameter-slf/slf/locator/tabular"
+	"github.com/diameter-slf/slf/internal/textfile"
 )
 
 const (
@@ -25,21 +25,17 @@ type Client struct {
 
 // ReadClients reads lines of the form "ADDRESS-OR-NETWORK SECRET [REALM...]".
 func ReadClients(path string) (clients []Client, err error) {
-	text, err := tabular.ReadText(path, maxFile)
+	text, err := textfile.Read(path, maxFile)
 	if err != nil {
 		return nil, err
 	}
-	for i, line := range strings.Split(text, "\n") {
-		words := strings.Fields(line)
-		if len(words) == 0 || strings.HasPrefix(words[0], "#") {
-			continue
-		}
+	for line, words := range textfile.Words(text) {
 		network, err := netip.ParsePrefix(words[0])
 		if ip, notIP := netip.ParseAddr(words[0]); notIP == nil {
 			network, err = netip.PrefixFrom(ip, ip.BitLen()), nil
 		}
 		if err != nil || len(words) < 2 || len(words[1]) < minSecretLen {
-			return nil, fmt.Errorf("%s, line %d: want an IP address or network, a secret of at least %d characters, and any realms", path, i+1, minSecretLen)
+			return nil, fmt.Errorf("%s, line %d: want an IP address or network, a secret of at least %d characters, and any realms", path, line, minSecretLen)
 		}
 		clients = append(clients, Client{network, []byte(words[1]), words[2:]})
 	}
@@ -51,7 +47,7 @@ func ReadClients(path string) (clients []Client, err error) {
 
 // ReadSecret reads a file that holds one secret.
 func ReadSecret(path string) ([]byte, error) {
-	text, err := tabular.ReadText(path, maxFile)
+	text, err := textfile.Read(path, maxFile)
 	if secret := strings.TrimSpace(text); err != nil || len(secret) >= minSecretLen && !strings.ContainsFunc(secret, unicode.IsControl) {
 		return []byte(secret), err
 	}

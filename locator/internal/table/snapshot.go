@@ -9,6 +9,8 @@ import (
 	"iter"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 // frozenShard is a shard at one moment. Its log is shared with the table.
@@ -70,7 +72,7 @@ func (t *Table) Snapshot() *Snapshot {
 // All yields an identity that is valid until the next one.
 func (s *Snapshot) All() iter.Seq2[[]byte, Value] {
 	return func(yield func([]byte, Value) bool) {
-		var pacer Pacer
+		var pacer pace.Pacer
 		for _, shard := range &s.shards {
 			pacer.Step()
 			for identity, value := range shard.entries(s.domains) {
@@ -88,7 +90,7 @@ func (s *Snapshot) Save(w io.Writer) error {
 	for _, name := range s.domains.names {
 		head = append(binary.AppendUvarint(head, uint64(len(name))), name...)
 	}
-	var pacer Pacer
+	var pacer pace.Pacer
 	for _, shard := range &s.shards {
 		pacer.Step()
 		log := shard.live()

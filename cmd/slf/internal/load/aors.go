@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"strings"
 
+	"github.com/diameter-slf/slf/internal/textfile"
 	"github.com/diameter-slf/slf/locator/identity"
-	"github.com/diameter-slf/slf/locator/tabular"
 )
 
 const maxList = 1 << 30
@@ -38,7 +38,7 @@ func Numbered(pattern string, count uint64) (AORs, error) {
 
 // Listed returns the AORs of a file that has one on each line.
 func Listed(path string) (AORs, error) {
-	text, err := tabular.ReadText(path, maxList)
+	text, err := textfile.Read(path, maxList)
 	if err != nil {
 		return nil, err
 	}

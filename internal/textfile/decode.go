@@ -1,4 +1,5 @@
-package tabular
+// Package textfile reads text as people and their programs save it.
+package textfile
 
 import (
 	"bufio"
@@ -7,8 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
@@ -18,13 +17,14 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// sampleSize is how much of a file is looked at to tell its form.
-const sampleSize = 64 << 10
+// SampleSize is how much of a decoded file can be peeked at.
+const SampleSize = 64 << 10
 
-const byteOrderMark = "\ufeff"
+// ByteOrderMark is U+FEFF.
+const ByteOrderMark = "\ufeff"
 
-// decode turns a file, gzipped or not, into UTF-8 with \n in its line ends.
-func decode(r io.Reader, encodingName string) (*bufio.Reader, error) {
+// Decode turns a file, gzipped or not, into UTF-8 with \n in its line ends.
+func Decode(r io.Reader, encodingName string) (*bufio.Reader, error) {
 	text, sample, err := peek(r)
 	if err == nil && bytes.HasPrefix(sample, []byte("\x1f\x8b")) {
 		var unzipped io.Reader
@@ -45,40 +45,19 @@ func decode(r io.Reader, encodingName string) (*bufio.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	for bytes.HasPrefix(sample, []byte(byteOrderMark)) {
-		sample = sample[len(byteOrderMark):]
-		_, _ = text.Discard(len(byteOrderMark)) // it is buffered
+	for bytes.HasPrefix(sample, []byte(ByteOrderMark)) {
+		sample = sample[len(ByteOrderMark):]
+		_, _ = text.Discard(len(ByteOrderMark)) // it is buffered
 	}
 	if bytes.IndexByte(sample, '\n') < 0 && bytes.IndexByte(sample, '\r') >= 0 {
-		return bufio.NewReaderSize(returnsAsNewlines{text}, sampleSize), nil
+		return bufio.NewReaderSize(returnsAsNewlines{text}, SampleSize), nil
 	}
 	return text, nil
 }
 
-// ReadText returns a plain text file of up to limit bytes, decoded as a table's would be.
-func ReadText(path string, limit int64) (string, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer func() { _ = file.Close() }() // it was only read
-	decoded, err := decode(file, "")
-	var text strings.Builder
-	if err == nil {
-		_, err = io.Copy(&text, io.LimitReader(decoded, limit+1))
-	}
-	if err == nil && int64(text.Len()) > limit {
-		err = fmt.Errorf("it is longer than %d bytes", limit)
-	}
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return text.String(), nil
-}
-
 func peek(r io.Reader) (*bufio.Reader, []byte, error) {
-	buffered := bufio.NewReaderSize(r, sampleSize)
-	sample, err := buffered.Peek(sampleSize)
+	buffered := bufio.NewReaderSize(r, SampleSize)
+	sample, err := buffered.Peek(SampleSize)
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
@@ -89,7 +68,7 @@ func peek(r io.Reader) (*bufio.Reader, []byte, error) {
 func charsetOf(sample []byte, name string) (encoding.Encoding, error) {
 	starts := func(prefix string) bool { return bytes.HasPrefix(sample, []byte(prefix)) }
 	switch {
-	case starts(byteOrderMark):
+	case starts(ByteOrderMark):
 		return nil, nil
 	case starts("\xff\xfe\x00\x00"):
 		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), nil
@@ -120,23 +99,5 @@ func (r returnsAsNewlines) Read(b []byte) (int, error) {
 			b[i] = '\n'
 		}
 	}
-	return n, err
-}
-
-// rowLimit fails a read that goes too far past the last whole row, as after a
-// quote that is never closed.
-type rowLimit struct {
-	io.Reader
-	sinceRow int
-}
-
-var errLongRow = fmt.Errorf("a row is longer than %d bytes; is a quote left open?", MaxRow)
-
-func (l *rowLimit) Read(b []byte) (int, error) {
-	if l.sinceRow > MaxRow+sampleSize {
-		return 0, errLongRow
-	}
-	n, err := l.Reader.Read(b)
-	l.sinceRow += n
 	return n, err
 }
