@@ -13,39 +13,49 @@ import (
 // A non-voter is promoted once it has been this close to the leader for a tick.
 const maxPromotionLag = 1000
 
-func (r *reign) startAutopilot() *autopilot.Autopilot {
-	s := r.store
-	pilot := autopilot.New(pilotRaft{s.raft, s}, pilotDelegate{s},
+func (l *leadership) startAutopilot() *autopilot.Autopilot {
+	s := l.store
+	pilot := autopilot.New(pilotRaft{s.raft, l}, pilotDelegate{s},
 		autopilot.WithLogger(raftLogger(s.log)), autopilot.WithPromoter(promoter{autopilot.DefaultPromoter(), s}),
 		autopilot.WithUpdateInterval(s.tick()), autopilot.WithReconcileInterval(s.tick()))
-	pilot.Start(r.ctx)
+	pilot.Start(l.ctx)
 	return pilot
 }
 
-// pilotRaft keeps a promotion that was decided a moment ago from bringing back
-// a node that has been removed since.
+// pilotRaft puts autopilot's changes in line with the leader's own.
 type pilotRaft struct {
 	*raft.Raft
-	store *Store
+	leadership *leadership
 }
 
 func (p pilotRaft) AddVoter(id raft.ServerID, _ raft.ServerAddress, previous uint64, timeout time.Duration) raft.IndexFuture {
-	p.store.membership.Lock()
-	defer p.store.membership.Unlock()
-	server, isMember := findServer(p.store.servers(), string(id))
-	if !isMember {
-		return removedMeanwhile{}
-	}
-	p.store.log.Info("giving a node its vote", "node", string(id))
-	future := p.Raft.AddVoter(id, server.Address, previous, timeout)
-	_ = future.Error() // wait under the lock; autopilot reads the error
-	return future
+	return p.change(id, func(server raft.Server) raft.IndexFuture {
+		p.leadership.store.log.Info("giving a node its vote", "node", string(id))
+		return p.Raft.AddVoter(id, server.Address, previous, timeout)
+	})
 }
 
-type removedMeanwhile struct{}
+func (p pilotRaft) DemoteVoter(id raft.ServerID, previous uint64, timeout time.Duration) raft.IndexFuture {
+	return p.change(id, func(raft.Server) raft.IndexFuture { return p.Raft.DemoteVoter(id, previous, timeout) })
+}
 
-func (removedMeanwhile) Error() error  { return errors.New("the node has been removed") }
-func (removedMeanwhile) Index() uint64 { return 0 }
+// change keeps what was decided a moment ago from bringing back a node that has been removed since.
+func (p pilotRaft) change(id raft.ServerID, start func(raft.Server) raft.IndexFuture) raft.IndexFuture {
+	l := p.leadership
+	return finished{l.reconfigure(l.ctx, func() error {
+		server, isMember := findServer(l.store.servers(), string(id))
+		if !isMember {
+			return errors.New("the node has been removed")
+		}
+		return l.configure(func() raft.IndexFuture { return start(server) })
+	})}
+}
+
+// finished is a future that has been waited for.
+type finished struct{ err error }
+
+func (f finished) Error() error { return f.err }
+func (finished) Index() uint64  { return 0 }
 
 type pilotDelegate struct{ store *Store }
 

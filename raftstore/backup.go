@@ -18,11 +18,11 @@ type BackupInfo struct {
 	Taken    time.Time `json:"taken"`
 }
 
-func (h imageHeader) info() BackupInfo { return BackupInfo{h.Mode, h.Revision, h.Taken} }
+func (h snapshotHeader) info() BackupInfo { return BackupInfo{h.Mode, h.Revision, h.Taken} }
 
 // Backup writes a state that holds every write acknowledged so far. Writes go on meanwhile.
 func (s *Store) Backup(w io.Writer) error {
-	var captured image
+	var captured capturedState
 	var captureErr error
 	err := s.View(func() { captured, captureErr = s.fsm.capture() })
 	if err = errors.Join(err, captureErr); err != nil {
@@ -34,7 +34,7 @@ func (s *Store) Backup(w io.Writer) error {
 
 // InspectBackup reads a whole backup and checks its checksums.
 func InspectBackup(r io.Reader) (BackupInfo, error) {
-	header, rest, err := readImageHeader(r)
+	header, rest, err := readSnapshotHeader(r)
 	if err == nil {
 		_, err = io.Copy(io.Discard, rest)
 	}

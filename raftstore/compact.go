@@ -83,7 +83,7 @@ func (s *Store) takeSnapshot(b backlog) error {
 	if err := s.raft.ReloadConfig(config); err != nil {
 		return err
 	}
-	if err := s.raft.Snapshot().Error(); !errors.Is(err, raft.ErrNothingNewToSnapshot) {
+	if err := s.await(s.life, s.raft.Snapshot()); !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		return err
 	}
 	return nil

@@ -3,8 +3,10 @@ package raftstore
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 )
 
 // A log entry is a version byte, a kind, a request id and a payload.
@@ -49,6 +51,11 @@ type entry struct {
 
 func newEntry(kind entryKind, payload []byte) entry {
 	return entry{kind, newRequestID("", nil), payload}
+}
+
+func newJSONEntry[T Member | time.Duration](kind entryKind, value T) entry {
+	payload, _ := json.Marshal(value) // strings and numbers cannot fail
+	return newEntry(kind, payload)
 }
 
 func (e entry) encode() []byte {

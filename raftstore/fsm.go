@@ -44,7 +44,7 @@ type fsm struct {
 
 	// applied is kept here because Raft's own index means queued, not applied.
 	applied    atomic.Uint64
-	advanced   signal
+	advanced   broadcast
 	written    atomic.Int64 // bytes of entries applied by this process
 	state      atomic.Pointer[clusterState]
 	departedAt atomic.Pointer[time.Time] // when this node learnt of the last departure

@@ -8,7 +8,7 @@ import (
 	"github.com/diameter-slf/slf/internal/pace"
 )
 
-// holder is the leader's record of one node's leases, guarded by reign.mu.
+// holder is the leader's record of one node's leases, guarded by leadership.mu.
 type holder struct {
 	id        string
 	inherited time.Time            // an earlier leader's lease may last until then
@@ -26,71 +26,70 @@ func (h *holder) expiry() time.Time {
 	return expiry
 }
 
-func (r *reign) holderOf(id string) *holder {
-	if r.holders[id] == nil {
-		r.holders[id] = &holder{id: id, granted: map[string]time.Time{}}
+func (l *leadership) holderOf(id string) *holder {
+	if l.holders[id] == nil {
+		l.holders[id] = &holder{id: id, granted: map[string]time.Time{}}
 	}
-	return r.holders[id]
+	return l.holders[id]
 }
 
 func (s *Store) grantLease(ctx context.Context, request leaseRequest) (leaseGrant, error) {
-	r, err := s.currentReign(ctx)
+	l, err := s.currentLeadership(ctx)
 	if err != nil {
 		return leaseGrant{}, err
 	}
-	if err := r.confirm(ctx); err != nil {
+	if err := l.confirm(ctx); err != nil {
 		return leaseGrant{}, err
 	}
-	server, isMember := findServer(s.servers(), request.Member.ID)
-	if !isMember {
+	if !s.isMember(request.Member.ID) {
 		return leaseGrant{}, ErrRefused.Errorf("it was removed from the cluster; empty its data directory to join again")
 	}
-	r.noteMember(request.Member, server)
+	l.noteMember(request.Member)
 
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	// Read under the lock: a write either finds this lease, or is in its index.
 	grant := leaseGrant{Index: s.fsm.applied.Load()}
-	if request.Applied < r.appliedLately[1] {
+	if request.Applied < l.appliedLately[1] {
 		return grant, nil // writes would wait for a node that is far behind
 	}
-	h, now := r.holderOf(request.Member.ID), time.Now()
+	h, now := l.holderOf(request.Member.ID), time.Now()
 	maps.DeleteFunc(h.granted, func(_ string, until time.Time) bool { return until.Before(now) })
 	grant.Duration, h.granted[request.Incarnation] = s.config.Lease, now.Add(s.config.Lease)
 	return grant, nil
 }
 
 func (s *Store) acceptRelease(ctx context.Context, release leaseRelease) (nothing, error) {
-	r, err := s.currentReign(ctx)
+	l, err := s.currentLeadership(ctx)
 	if err != nil {
 		return nothing{}, err
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if h := r.holders[release.Node]; h != nil {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if h := l.holders[release.Node]; h != nil {
 		delete(h.granted, release.Incarnation)
-		if release.Term == r.term { // else a later run of the node may hold the inherited lease
+		if release.Term == l.term { // else a later run of the node may hold the inherited lease
 			h.inherited = time.Time{}
 		}
-		r.changed.notify()
+		l.changed.notify()
 	}
 	return nothing{}, nil
 }
 
 // settle waits until no node can read the state before index. Leases granted
 // from now on come with a later index, so it waits only for those that exist.
-func (r *reign) settle(ctx context.Context, index uint64) error {
-	deadlines := r.lagging(index)
+func (l *leadership) settle(ctx context.Context, index uint64) error {
+	deadlines := l.lagging(index)
 	for {
-		changed := r.changed.wait()
-		wait := r.timeToSettle(index, deadlines)
+		changed := l.changed.wait()
+		wait := l.timeToSettle(index, deadlines)
 		if wait <= 0 {
 			return nil
 		}
 		select {
 		case <-changed:
 		case <-time.After(wait):
-		case <-r.ctx.Done():
+		case <-l.ctx.Done():
 			return errNotLeader
 		case <-ctx.Done():
 			return ErrUnavailable.Errorf("a node that holds a read lease has not applied the write yet")
@@ -100,30 +99,30 @@ func (r *reign) settle(ctx context.Context, index uint64) error {
 
 // lagging returns the holders that may lack index, each with the end of its
 // lease, and starts asking them.
-func (r *reign) lagging(index uint64) map[*holder]time.Time {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+func (l *leadership) lagging(index uint64) map[*holder]time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	deadlines, now := map[*holder]time.Time{}, time.Now()
-	for _, h := range r.holders {
-		if expiry := h.expiry(); h.id != r.store.self.ID && h.applied < index && expiry.After(now) {
+	for _, h := range l.holders {
+		if expiry := h.expiry(); h.id != l.store.self.ID && h.applied < index && expiry.After(now) {
 			deadlines[h], h.wanted = expiry, max(h.wanted, index)
 			if !h.polling {
 				h.polling = true
-				go r.poll(h)
+				go l.poll(h)
 			}
 		}
 	}
 	if len(deadlines) > 0 {
-		r.requestBarrier() // followers learn of a commit only with the next entry
+		l.requestBarrier() // followers learn of a commit only with the next entry
 	}
 	return deadlines
 }
 
-func (r *reign) timeToSettle(index uint64, deadlines map[*holder]time.Time) time.Duration {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+func (l *leadership) timeToSettle(index uint64, deadlines map[*holder]time.Time) time.Duration {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	now := time.Now()
-	wait := r.departedUntil.Sub(now)
+	wait := l.departedUntil.Sub(now)
 	for h, deadline := range deadlines {
 		if h.applied < index {
 			wait = max(wait, min(deadline.Sub(now), h.expiry().Sub(now)))
@@ -133,26 +132,26 @@ func (r *reign) timeToSettle(index uint64, deadlines map[*holder]time.Time) time
 }
 
 // poll asks a holder to report when it has applied what writes wait for.
-func (r *reign) poll(h *holder) {
+func (l *leadership) poll(h *holder) {
 	for {
-		r.mu.Lock()
+		l.mu.Lock()
 		wanted := h.wanted
-		h.polling = h.applied < wanted && h.expiry().After(time.Now()) && r.ctx.Err() == nil
+		h.polling = h.applied < wanted && h.expiry().After(time.Now()) && l.ctx.Err() == nil
 		needed := h.polling
-		r.mu.Unlock()
+		l.mu.Unlock()
 		if !needed {
 			return
 		}
-		ctx, cancel := context.WithTimeout(r.ctx, 4*r.store.tick())
-		applied, err := appliedCall.on(ctx, r.store, h.id, wanted)
+		ctx, cancel := context.WithTimeout(l.ctx, 4*l.store.tick())
+		applied, err := appliedCall.on(ctx, l.store, h.id, wanted)
 		cancel()
 		if err != nil {
-			pace.Pause(r.ctx, retryPause)
+			pace.Pause(l.ctx, retryPause)
 			continue
 		}
-		r.mu.Lock()
+		l.mu.Lock()
 		h.applied = max(h.applied, applied)
-		r.mu.Unlock()
-		r.changed.notify()
+		l.mu.Unlock()
+		l.changed.notify()
 	}
 }

@@ -149,7 +149,7 @@ func (s *Store) found(founders []Member) error {
 	for _, member := range founders {
 		configuration.Servers = append(configuration.Servers, raft.Server{ID: raft.ServerID(member.ID), Address: raftAddress(member)})
 	}
-	err := s.raft.BootstrapCluster(configuration).Error()
+	err := s.await(s.life, s.raft.BootstrapCluster(configuration))
 	if err == nil {
 		err = s.setCluster(datadir.NewID())
 	}

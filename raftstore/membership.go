@@ -2,7 +2,6 @@ package raftstore
 
 import (
 	"context"
-	"encoding/json"
 	"net"
 	"slices"
 	"strings"
@@ -46,6 +45,17 @@ func findServer(servers []raft.Server, id string) (raft.Server, bool) {
 	}
 	return servers[i], true
 }
+
+func (s *Store) isMember(id string) bool {
+	_, found := findServer(s.servers(), id)
+	return found
+}
+
+func without(servers []raft.Server, id string) []raft.Server {
+	return slices.DeleteFunc(slices.Clone(servers), func(server raft.Server) bool { return string(server.ID) == id })
+}
+
+func quorumOf(voters []raft.Server) int { return len(voters)/2 + 1 }
 
 func voters(servers []raft.Server) []raft.Server {
 	return slices.DeleteFunc(slices.Clone(servers), func(server raft.Server) bool { return server.Suffrage != raft.Voter })
@@ -94,49 +104,79 @@ func (s *Store) Admit(ctx context.Context, joiner NodeInfo) error {
 	return err
 }
 
+// reconfigure runs one change of membership at a time.
+func (l *leadership) reconfigure(ctx context.Context, change func() error) error {
+	select {
+	case l.reconfiguring <- struct{}{}:
+		defer func() { <-l.reconfiguring }()
+		return change()
+	case <-l.ctx.Done():
+		return errNotLeader
+	case <-ctx.Done():
+		return ErrUnavailable.Errorf("another change of membership is under way")
+	}
+}
+
+// configure commits a change of Raft's configuration. It is called within reconfigure.
+func (l *leadership) configure(change func() raft.IndexFuture) error {
+	return l.store.await(l.ctx, change())
+}
+
 func (s *Store) admitAsLeader(ctx context.Context, member Member) (nothing, error) {
-	r, err := s.currentReign(ctx)
+	l, err := s.currentLeadership(ctx)
 	if err != nil {
 		return nothing{}, err
 	}
-	s.membership.Lock()
-	defer s.membership.Unlock()
-	if _, isMember := findServer(s.servers(), member.ID); !isMember && len(s.servers()) >= maxMembers {
-		return nothing{}, ErrRefused.Errorf("the cluster already has its limit of %d nodes", maxMembers)
-	}
-	s.log.Info("admitting a node", "node", member.ID, "name", member.Name, "address", member.Address)
-	return nothing{}, r.record(member)
+	return nothing{}, l.reconfigure(ctx, func() error {
+		if !s.isMember(member.ID) && len(s.servers()) >= maxMembers {
+			return ErrRefused.Errorf("the cluster already has its limit of %d nodes", maxMembers)
+		}
+		s.log.Info("admitting a node", "node", member.ID, "name", member.Name, "address", member.Address)
+		return l.record(member)
+	})
 }
 
 // record stores a member's description and address. A voter keeps its vote.
-func (r *reign) record(member Member) error {
-	s := r.store
+func (l *leadership) record(member Member) error {
+	s := l.store
 	if s.fsm.state.Load().Members[member.ID] != member {
-		description, _ := json.Marshal(member) // strings cannot fail
-		if _, err := r.commit(newEntry(kindMember, description).encode()); err != nil {
+		if _, err := l.commit(newJSONEntry(kindMember, member).encode()); err != nil {
 			return err
 		}
 	}
-	if server, _ := findServer(s.servers(), member.ID); server.Address == raftAddress(member) {
+	if s.isOnRecord(member) {
 		return nil
 	}
-	return s.raft.AddNonvoter(raft.ServerID(member.ID), raftAddress(member), 0, 0).Error()
+	return l.configure(func() raft.IndexFuture {
+		return s.raft.AddNonvoter(raft.ServerID(member.ID), raftAddress(member), 0, 0)
+	})
 }
 
-// noteMember updates the record of a member that has moved or changed. If that
-// fails, the member's next lease request brings it here again.
-func (r *reign) noteMember(member Member, server raft.Server) {
-	s := r.store
-	if s.fsm.state.Load().Members[member.ID] == member && server.Address == raftAddress(member) {
+func (s *Store) isOnRecord(member Member) bool {
+	server, _ := findServer(s.servers(), member.ID)
+	return s.fsm.state.Load().Members[member.ID] == member && server.Address == raftAddress(member)
+}
+
+// noteMember updates the record of a member that has moved or changed, and does
+// not wait for that. If it fails, the member's next lease request brings it here again.
+func (l *leadership) noteMember(member Member) {
+	s := l.store
+	if s.isOnRecord(member) {
 		return
 	}
-	s.membership.Lock()
-	defer s.membership.Unlock()
-	if _, isMember := findServer(s.servers(), member.ID); isMember {
-		if err := r.record(member); err != nil {
+	go func() {
+		ctx, cancel := context.WithTimeout(l.ctx, s.tick())
+		defer cancel()
+		err := l.reconfigure(ctx, func() error {
+			if !s.isMember(member.ID) {
+				return nil
+			}
+			return l.record(member)
+		})
+		if err != nil {
 			s.log.Debug("could not update a member", "node", member.ID, "error", err)
 		}
-	}
+	}()
 }
 
 // Remove takes a node, given by id, name or address, out of the cluster. It
@@ -163,80 +203,30 @@ func (s *Store) Remove(ctx context.Context, node string) error {
 }
 
 func (s *Store) removeAsLeader(ctx context.Context, id string) (nothing, error) {
-	if _, err := s.currentReign(ctx); err != nil {
+	l, err := s.currentLeadership(ctx)
+	if err != nil {
 		return nothing{}, err
 	}
-	s.membership.Lock()
-	defer s.membership.Unlock()
-	if _, isMember := findServer(s.servers(), id); !isMember {
-		return nothing{}, nil
+	return nothing{}, l.reconfigure(ctx, func() error { return l.remove(ctx, id) })
+}
+
+func (l *leadership) remove(ctx context.Context, id string) error {
+	s := l.store
+	if !s.isMember(id) {
+		return nil
 	}
-	remaining := slices.DeleteFunc(voters(s.servers()), func(server raft.Server) bool { return string(server.ID) == id })
+	remaining := without(voters(s.servers()), id)
 	if len(remaining) == 0 {
-		return nothing{}, ErrRefused.Errorf("that is the cluster's only voter")
+		return ErrRefused.Errorf("that is the cluster's only voter")
 	}
-	if up := len(s.reports(ctx, remaining).reached); up <= len(remaining)/2 {
-		return nothing{}, ErrRefused.Errorf("only %d of the %d other voters can be reached, which is no quorum", up, len(remaining))
+	up := len(s.reports(ctx, remaining).reached)
+	if up < quorumOf(remaining) {
+		return ErrRefused.Errorf("only %d of the %d other voters can be reached, which is no quorum", up, len(remaining))
 	}
 	if id == s.self.ID {
-		return s.transferAsLeader(ctx, "") // the caller then asks the new leader
-	}
-	s.log.Info("removing a node", "node", id)
-	return nothing{}, s.raft.RemoveServer(raft.ServerID(id), 0, 0).Error()
-}
-
-// Transfer makes a voter the leader. With no node named, it is the voter that
-// is furthest ahead, other than the leader.
-func (s *Store) Transfer(ctx context.Context, node string) error {
-	var target raft.Server
-	var err error
-	if node == "" {
-		target, err = s.successor(ctx)
-	} else {
-		target, err = s.resolve(node)
-	}
-	if err != nil {
+		_, err := s.transferAsLeader(ctx, "") // the caller then asks the new leader
 		return err
 	}
-	if target.Suffrage != raft.Voter {
-		return ErrRefused.Errorf("node %s does not vote, so it cannot lead", s.member(target).Name)
-	}
-	if _, err := reportCall.on(ctx, s, string(target.ID), nothing{}); err != nil {
-		return Classify(err)
-	}
-	_, err = transferCall.persistently(ctx, s, string(target.ID))
-	return err
-}
-
-func (s *Store) successor(ctx context.Context) (best raft.Server, err error) {
-	_, leader := s.raft.LeaderWithID()
-	candidates := voters(s.servers())
-	reached := s.reports(ctx, candidates).reached
-	for _, server := range candidates {
-		if report, up := reached[server.ID]; up && !report.Draining && server.ID != leader && (best.ID == "" || report.Applied > reached[best.ID].Applied) {
-			best = server
-		}
-	}
-	if best.ID == "" {
-		return best, ErrRefused.Errorf("no other voter can be reached to take over")
-	}
-	return best, nil
-}
-
-// transferAsLeader succeeds only at the target, once that leads.
-func (s *Store) transferAsLeader(ctx context.Context, id string) (nothing, error) {
-	if _, err := s.currentReign(ctx); err != nil || id == s.self.ID {
-		return nothing{}, err
-	}
-	target, isMember := findServer(s.servers(), id)
-	if !isMember {
-		var err error
-		if target, err = s.successor(ctx); err != nil {
-			return nothing{}, err
-		}
-	}
-	if err := s.raft.LeadershipTransferToServer(target.ID, target.Address).Error(); err != nil {
-		return nothing{}, err
-	}
-	return nothing{}, errNotLeader
+	s.log.Info("removing a node", "node", id)
+	return l.configure(func() raft.IndexFuture { return s.raft.RemoveServer(raft.ServerID(id), 0, 0) })
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -93,16 +92,6 @@ func (s *Store) reports(ctx context.Context, servers []raft.Server) reports {
 		}
 	}
 	return all
-}
-
-func inParallel[In, Out any](inputs []In, f func(In) Out) []Out {
-	outputs := make([]Out, len(inputs))
-	var calls sync.WaitGroup
-	for i, input := range inputs {
-		calls.Go(func() { outputs[i] = f(input) })
-	}
-	calls.Wait()
-	return outputs
 }
 
 // Status asks every node how it is. It needs no leader.

@@ -37,9 +37,8 @@ type Store struct {
 
 	cluster    atomic.Pointer[string]
 	lease      lease
-	reign      atomic.Pointer[reign]
+	leadership atomic.Pointer[leadership]
 	leader     leaderWatch
-	membership sync.Mutex // orders this leader's changes to the configuration
 	writeSlots chan struct{}
 	draining   atomic.Bool
 
@@ -206,29 +205,4 @@ func (s *Store) Close() error {
 		err = errors.Join(err, s.mesh.Close())
 	}
 	return errors.Join(err, s.dir.Close())
-}
-
-// signal wakes all that wait for the next change. The zero value is ready.
-type signal struct {
-	mu   sync.Mutex
-	next chan struct{}
-}
-
-// wait must be called before looking at what may change.
-func (s *signal) wait() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.next == nil {
-		s.next = make(chan struct{})
-	}
-	return s.next
-}
-
-func (s *signal) notify() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.next != nil {
-		close(s.next)
-		s.next = nil
-	}
 }

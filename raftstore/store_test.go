@@ -285,7 +285,8 @@ func TestNodeThatCannotApplyStops(t *testing.T) {
 	_, err := n.Write(t.Context(), []byte("poison"))
 	Fails(t, err, "poisoned")
 	Equal(t, "freshness", n.Freshness(time.Now()), Unusable)
-	Fails(t, n.takeSnapshot(backlog{}), "poisoned") // it would drop the entry from the log
+	_, err = n.fsm.Snapshot()
+	Fails(t, err, "poisoned") // it would drop the entry from the log
 }
 
 func TestBacklog(t *testing.T) {

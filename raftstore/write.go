@@ -61,7 +61,7 @@ func (s *Store) propose(ctx context.Context, e entry) (outcome, error) {
 }
 
 func (s *Store) commitAsLeader(ctx context.Context, data []byte) (outcome, error) {
-	r, err := s.currentReign(ctx)
+	l, err := s.currentLeadership(ctx)
 	if err != nil {
 		return outcome{}, err
 	}
@@ -74,9 +74,9 @@ func (s *Store) commitAsLeader(ctx context.Context, data []byte) (outcome, error
 			return outcome{}, ErrDiskFull.Errorf("the disk of node %s is full: %v", s.self.Name, err)
 		}
 	}
-	committed, err := r.commit(data)
+	committed, err := l.commit(data)
 	if err != nil {
 		return outcome{}, err
 	}
-	return committed, r.settle(ctx, committed.Index)
+	return committed, l.settle(ctx, committed.Index)
 }

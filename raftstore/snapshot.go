@@ -14,11 +14,11 @@ import (
 	"github.com/diameter-slf/slf/raftstore/internal/framed"
 )
 
-const maxImageHeader = 64 << 20
+const maxSnapshotHeader = 64 << 20
 
-// imageHeader starts a snapshot or backup, as JSON after its length. The state
+// snapshotHeader starts a snapshot or backup, as JSON after its length. The state
 // machine's own data follows.
-type imageHeader struct {
+type snapshotHeader struct {
 	Mode     string    `json:"mode"`
 	Revision Revision  `json:"revision"`
 	Taken    time.Time `json:"taken"`
@@ -29,18 +29,18 @@ type imageHeader struct {
 	Recent  []recentWrite `json:"recent,omitempty"`
 }
 
-// image is a state that is ready to be written.
-type image struct {
-	header imageHeader
+// capturedState is a state that is ready to be written.
+type capturedState struct {
+	header snapshotHeader
 	Snapshot
 }
 
-func (f *fsm) capture() (image, error) {
+func (f *fsm) capture() (capturedState, error) {
 	if f.broken != nil {
-		return image{}, f.broken
+		return capturedState{}, f.broken
 	}
 	snapshot, err := f.machine.Snapshot()
-	return image{imageHeader{Mode: f.dir.Identity.Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}, snapshot}, err
+	return capturedState{snapshotHeader{Mode: f.dir.Identity.Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}, snapshot}, err
 }
 
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
@@ -54,15 +54,15 @@ func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	return captured, err
 }
 
-func (i image) Persist(sink raft.SnapshotSink) error {
-	if err := i.writeTo(sink); err != nil {
+func (c capturedState) Persist(sink raft.SnapshotSink) error {
+	if err := c.writeTo(sink); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()
 }
 
-func (i image) writeTo(w io.Writer) error {
-	header, err := json.Marshal(i.header)
+func (c capturedState) writeTo(w io.Writer) error {
+	header, err := json.Marshal(c.header)
 	if err != nil {
 		return err
 	}
@@ -73,13 +73,13 @@ func (i image) writeTo(w io.Writer) error {
 	if _, err := frames.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(header))), header...)); err != nil {
 		return err
 	}
-	if err := i.Save(frames); err != nil {
+	if err := c.Save(frames); err != nil {
 		return err
 	}
 	return frames.Close()
 }
 
-func readImageHeader(r io.Reader) (header imageHeader, rest *bufio.Reader, err error) {
+func readSnapshotHeader(r io.Reader) (header snapshotHeader, rest *bufio.Reader, err error) {
 	frames, err := framed.NewReader(r)
 	if err != nil {
 		return header, nil, err
@@ -88,16 +88,16 @@ func readImageHeader(r io.Reader) (header imageHeader, rest *bufio.Reader, err e
 	if err := binary.Read(frames, binary.BigEndian, &size); err != nil {
 		return header, nil, err
 	}
-	text, err := io.ReadAll(io.LimitReader(frames, int64(min(size, maxImageHeader))))
+	text, err := io.ReadAll(io.LimitReader(frames, int64(min(size, maxSnapshotHeader))))
 	if err != nil {
 		return header, nil, err
 	}
 	return header, bufio.NewReader(frames), json.Unmarshal(text, &header)
 }
 
-// load reads a whole image, and changes nothing.
-func (f *fsm) load(r io.Reader) (imageHeader, Loaded, error) {
-	header, rest, err := readImageHeader(r)
+// load reads a whole snapshot or backup, and changes nothing.
+func (f *fsm) load(r io.Reader) (snapshotHeader, Loaded, error) {
+	header, rest, err := readSnapshotHeader(r)
 	if err != nil {
 		return header, nil, err
 	}

@@ -67,8 +67,8 @@ func (f *fsm) dropUpload() {
 }
 
 // abortAbandonedRestore ends an upload that would keep every node from taking snapshots.
-func (r *reign) abortAbandonedRestore() {
-	f := r.store.fsm
+func (l *leadership) abortAbandonedRestore() {
+	f := l.store.fsm
 	if !f.mu.TryLock() {
 		return
 	}
@@ -78,6 +78,6 @@ func (r *reign) abortAbandonedRestore() {
 	}
 	f.mu.Unlock()
 	if abandoned != nil {
-		_, _ = r.commit(newEntry(kindRestoreAbort, abandoned.id[:]).encode()) // the next tick tries again
+		_, _ = l.commit(newEntry(kindRestoreAbort, abandoned.id[:]).encode()) // the next tick tries again
 	}
 }
