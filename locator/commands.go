@@ -28,6 +28,26 @@ const (
 	opDeleteRoute operation = 8
 )
 
+// An operation that is missing here is never written.
+var operationLevels = map[operation]raftstore.Level{
+	opSet:         raftstore.Level1,
+	opDelete:      raftstore.Level1,
+	opBatch:       raftstore.Level1,
+	opSetPool:     raftstore.Level1,
+	opRenamePool:  raftstore.Level1,
+	opDeletePool:  raftstore.Level1,
+	opSetRoute:    raftstore.Level1,
+	opDeleteRoute: raftstore.Level1,
+}
+
+// LevelOf implements raftstore.Leveled.
+func (*Machine) LevelOf(command []byte) raftstore.Level {
+	if len(command) < 2 || command[0] > commandVersion {
+		return 0
+	}
+	return operationLevels[operation(command[1])]
+}
+
 // entryCommand is opSet or opDelete.
 type entryCommand struct {
 	Key        string              `json:"key"`

@@ -57,6 +57,9 @@ type Config struct {
 	// ServeStale is how long after its lease has ended the node counts as Stale.
 	ServeStale time.Duration
 
+	// MaxLevel, if set, keeps the cluster from rising above that feature level.
+	MaxLevel Level
+
 	Logger *slog.Logger
 }
 
@@ -91,6 +94,8 @@ func (c Config) Check() error {
 		return fmt.Errorf("other nodes cannot dial %s: advertise a name or address for Raft", c.Bind)
 	case lease < minLease || lease > maxLease:
 		return fmt.Errorf("the lease must be from %s to %s", minLease, maxLease)
+	case c.MaxLevel < 0 || c.MaxLevel > newestLevel:
+		return fmt.Errorf("this release has the feature levels %d to %d", Level1, newestLevel)
 	case c.ServeStale < 0:
 		return errors.New("the time to serve stale answers is negative")
 	case c.ReadReplica && (len(c.Seeds) == 0 || c.BootstrapExpect > 0):

@@ -27,6 +27,11 @@ const (
 	kindRestoreChunk entryKind = 6
 	kindRestoreEnd   entryKind = 7
 	kindRestoreAbort entryKind = 8
+
+	// From Level2 on.
+	kindLevel entryKind = 9 // a Level, as JSON
+
+	lastKind = kindLevel
 )
 
 type requestID [16]byte
@@ -53,7 +58,9 @@ func newEntry(kind entryKind, payload []byte) entry {
 	return entry{kind, newRequestID("", nil), payload}
 }
 
-func newJSONEntry[T Member | time.Duration](kind entryKind, value T) entry {
+type jsonPayload interface{ Member | time.Duration | Level }
+
+func newJSONEntry[T jsonPayload](kind entryKind, value T) entry {
 	payload, _ := json.Marshal(value) // strings and numbers cannot fail
 	return newEntry(kind, payload)
 }
@@ -68,7 +75,7 @@ func decodeEntry(data []byte) (entry, error) {
 		return entry{}, errors.New("it is cut off")
 	}
 	e := entry{kind: entryKind(data[1]), id: requestID(data[2:entryHeaderLen]), payload: data[entryHeaderLen:]}
-	if data[0] > entryVersion || e.kind > kindRestoreAbort {
+	if data[0] > entryVersion || e.kind > lastKind {
 		return e, fmt.Errorf("its version %d and kind %d are newer than this release: use a newer slf", data[0], e.kind)
 	}
 	return e, nil

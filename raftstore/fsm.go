@@ -24,6 +24,8 @@ type clusterState struct {
 	Departures uint64   `json:"departures"`
 	// LongestLease is the longest that any leader has been set to grant.
 	LongestLease time.Duration `json:"longest_lease"`
+	// Level is left out at Level1.
+	Level Level `json:"level,omitempty"`
 	// RevisionOffset lifts revisions above those of a restored backup.
 	RevisionOffset Revision `json:"revision_offset"`
 }
@@ -101,22 +103,32 @@ func (f *fsm) apply(index uint64, e entry) (result []byte, err error) {
 	case kindCommand:
 		return f.machine.Apply(f.revisionAt(index), e.payload)
 	case kindMember:
-		var member Member
-		if err = json.Unmarshal(e.payload, &member); err == nil {
-			f.change(func(state *clusterState) { state.Members[member.ID] = member })
-		}
+		return nil, changeBy(f, e, func(state *clusterState, member Member) { state.Members[member.ID] = member })
 	case kindLongestLease:
-		var lease time.Duration
-		if err = json.Unmarshal(e.payload, &lease); err == nil {
-			f.change(func(state *clusterState) { state.LongestLease = max(state.LongestLease, lease) })
+		return nil, changeBy(f, e, func(state *clusterState, lease time.Duration) {
+			state.LongestLease = max(state.LongestLease, lease)
+		})
+	case kindLevel:
+		if err := changeBy(f, e, func(state *clusterState, level Level) { state.Level = max(state.Level, level) }); err != nil {
+			return nil, err
 		}
+		return nil, f.adoptLevel(f.state.Load().Level)
 	case kindVerify:
 		f.startDigest(index)
 		return json.Marshal(index)
 	default:
 		return f.applyRestore(index, e)
 	}
-	return nil, err
+}
+
+// changeBy applies an entry of newJSONEntry.
+func changeBy[T jsonPayload](f *fsm, e entry, edit func(*clusterState, T)) error {
+	var value T
+	if err := json.Unmarshal(e.payload, &value); err != nil {
+		return err
+	}
+	f.change(func(state *clusterState) { edit(state, value) })
+	return nil
 }
 
 func (f *fsm) revisionAt(index uint64) Revision {
@@ -168,18 +180,7 @@ func (f *fsm) advance(index uint64) {
 }
 
 func (f *fsm) await(ctx context.Context, index uint64) error {
-	for f.applied.Load() < index {
-		advanced := f.advanced.wait()
-		if f.applied.Load() >= index {
-			break
-		}
-		select {
-		case <-advanced:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
+	return f.advanced.until(ctx, func() bool { return f.applied.Load() >= index })
 }
 
 func (f *fsm) close() {

@@ -22,6 +22,8 @@ type NodeInfo struct {
 	Mode string `json:"mode"`
 	// Cluster is empty while the node has none.
 	Cluster string `json:"cluster,omitempty"`
+	// Level is the feature level that the node offers. The first release tells none.
+	Level Level `json:"level,omitempty"`
 	// Expecting is the size of the cluster that the node waits to found.
 	Expecting int `json:"expecting,omitempty"`
 	// Members are the ids of the cluster's nodes.
@@ -30,7 +32,7 @@ type NodeInfo struct {
 
 // Describe tells who this node is. It needs no leader.
 func (s *Store) Describe() NodeInfo {
-	info := NodeInfo{Member: s.self, Mode: s.config.Mode, Cluster: s.ClusterID(), Expecting: s.config.BootstrapExpect}
+	info := NodeInfo{Member: s.self, Mode: s.config.Mode, Cluster: s.ClusterID(), Level: s.ownLevel(), Expecting: s.config.BootstrapExpect}
 	for _, server := range s.servers() {
 		info.Members = append(info.Members, string(server.ID))
 	}
@@ -134,14 +136,18 @@ func (s *Store) tryJoin() error {
 
 func (s *Store) joinThrough(seed Seed, info NodeInfo) error {
 	if info.Cluster != s.ClusterID() {
-		if err := s.setCluster(info.Cluster); err != nil {
+		if err := s.dir.SaveCluster(info.Cluster); err != nil {
 			return err
 		}
 	}
 	if slices.Contains(info.Members, s.self.ID) {
 		return nil // a founder, whom the leader will come for
 	}
-	return seed.Admit(s.life, s.Describe())
+	joiner := s.Describe()
+	if info.Level == 0 { // the first release refuses a field that it does not know
+		joiner.Level = 0
+	}
+	return seed.Admit(s.life, joiner)
 }
 
 func (s *Store) found(founders []Member) error {
@@ -151,7 +157,7 @@ func (s *Store) found(founders []Member) error {
 	}
 	err := s.await(s.life, s.raft.BootstrapCluster(configuration))
 	if err == nil {
-		err = s.setCluster(datadir.NewID())
+		err = s.dir.SaveCluster(datadir.NewID())
 	}
 	if err != nil {
 		return ErrRefused.Errorf("founding the cluster: %v", err)

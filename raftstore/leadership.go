@@ -2,7 +2,7 @@ package raftstore
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"sync"
 	"time"
 
@@ -18,9 +18,10 @@ type leadership struct {
 	store *Store
 	term  uint64
 	ctx   context.Context
-	end context.CancelCauseFunc
+	end   context.CancelCauseFunc
 	begun chan struct{} // closed when the inherited leases are known
 
+	survey *survey
 	// reconfiguring has room for the one change of membership that may be under way.
 	reconfiguring chan struct{}
 
@@ -56,7 +57,7 @@ func (s *Store) updateLeadership() {
 	if leading {
 		l := &leadership{
 			store: s, term: term, begun: make(chan struct{}), reconfiguring: make(chan struct{}, 1),
-			barrierWanted: make(chan struct{}, 1), holders: map[string]*holder{},
+			survey: newSurvey(), barrierWanted: make(chan struct{}, 1), holders: map[string]*holder{},
 		}
 		l.ctx, l.end = context.WithCancelCause(s.life)
 		s.leadership.Store(l)
@@ -89,6 +90,7 @@ func (l *leadership) check() error {
 }
 
 func (l *leadership) run() {
+	l.store.running.Go(l.surveyMembers)
 	for l.begin() != nil {
 		if !pace.Pause(l.ctx, retryPause) {
 			return
@@ -98,11 +100,25 @@ func (l *leadership) run() {
 	pilot := l.startAutopilot()
 	defer func() { <-pilot.Stop() }()
 	l.store.running.Go(l.writeBarriers)
+	l.store.running.Go(l.maintain)
 	for pace.Pause(l.ctx, l.store.tick()) {
 		l.mu.Lock()
 		l.appliedLately = [2]uint64{l.store.fsm.applied.Load(), l.appliedLately[0]}
 		l.mu.Unlock()
-		l.abortAbandonedRestore()
+	}
+}
+
+// maintain makes the writes that no client asks for. An idle cluster needs none.
+func (l *leadership) maintain() {
+	for l.ctx.Err() == nil {
+		surveyed := l.survey.changed.wait()
+		if err := errors.Join(l.raiseLevel(), l.abortAbandonedRestore()); err != nil {
+			l.store.log.Debug("the leader will try again", "error", err)
+		}
+		select {
+		case <-surveyed:
+		case <-l.ctx.Done():
+		}
 	}
 }
 
@@ -115,8 +131,7 @@ func (l *leadership) begin() error {
 		return err
 	}
 	if s.fsm.state.Load().LongestLease < s.config.Lease {
-		lease, _ := json.Marshal(s.config.Lease) // a number cannot fail
-		if _, err := l.commit(newEntry(kindLongestLease, lease).encode()); err != nil {
+		if _, err := l.commit(newJSONEntry(kindLongestLease, s.config.Lease).encode()); err != nil {
 			return err
 		}
 	}

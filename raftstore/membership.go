@@ -100,7 +100,7 @@ func (s *Store) Admit(ctx context.Context, joiner NodeInfo) error {
 	if err := joiner.check(); err != nil {
 		return err
 	}
-	_, err := admitCall.persistently(ctx, s, joiner.Member)
+	_, err := admitCall.persistently(ctx, s, admission{joiner.Member, joiner.Level})
 	return err
 }
 
@@ -122,12 +122,22 @@ func (l *leadership) configure(change func() raft.IndexFuture) error {
 	return l.store.await(l.ctx, change())
 }
 
-func (s *Store) admitAsLeader(ctx context.Context, member Member) (nothing, error) {
+type admission struct {
+	Member
+	Level Level `json:"level,omitempty"`
+}
+
+func (s *Store) admitAsLeader(ctx context.Context, joiner admission) (nothing, error) {
 	l, err := s.currentLeadership(ctx)
 	if err != nil {
 		return nothing{}, err
 	}
 	return nothing{}, l.reconfigure(ctx, func() error {
+		member := joiner.Member
+		if joiner.Level.orFirst() < s.Level() {
+			return ErrRefused.Errorf("the cluster is at feature level %d, and node %s offers %d: upgrade it",
+				s.Level(), member.Name, joiner.Level.orFirst())
+		}
 		if !s.isMember(member.ID) && len(s.servers()) >= maxMembers {
 			return ErrRefused.Errorf("the cluster already has its limit of %d nodes", maxMembers)
 		}

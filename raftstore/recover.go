@@ -45,7 +45,7 @@ func Recover(dir string, machine StateMachine, dryRun bool) (result Recovery, er
 		return result, fmt.Errorf("data directory %s: %w", dir, err)
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	result = Recovery{Node: s.dir.Identity.Node, Cluster: s.dir.Identity.Cluster}
+	result = Recovery{Node: s.dir.Identity().Node, Cluster: s.dir.Identity().Cluster}
 	if result.Term, result.Index, err = lastEntry(s.dir); err != nil || dryRun {
 		return result, err
 	}
@@ -54,7 +54,7 @@ func Recover(dir string, machine StateMachine, dryRun bool) (result Recovery, er
 	}
 	// The id goes first: under the old one, a crash here would leave a second leader.
 	result.Cluster = datadir.NewID()
-	if err := s.setCluster(result.Cluster); err != nil {
+	if err := s.dir.SaveCluster(result.Cluster); err != nil {
 		return result, err
 	}
 	address := raftAddress(Member{ID: result.Node}) // the node records its address when it starts
@@ -86,6 +86,6 @@ type recovering struct{ *fsm }
 
 func (r recovering) Snapshot() (raft.FSMSnapshot, error) {
 	r.dropUpload()
-	r.change(func(state *clusterState) { state.Members, state.Servers = nil, []string{r.dir.Identity.Node} })
+	r.change(func(state *clusterState) { state.Members, state.Servers = nil, []string{r.dir.Identity().Node} })
 	return r.fsm.Snapshot()
 }

@@ -67,17 +67,17 @@ func (f *fsm) dropUpload() {
 }
 
 // abortAbandonedRestore ends an upload that would keep every node from taking snapshots.
-func (l *leadership) abortAbandonedRestore() {
+func (l *leadership) abortAbandonedRestore() error {
 	f := l.store.fsm
 	if !f.mu.TryLock() {
-		return
+		return nil
 	}
-	abandoned := f.upload
-	if abandoned != nil && time.Since(abandoned.lastChunk) < uploadPatience {
-		abandoned = nil
-	}
+	upload := f.upload
+	abandoned := upload != nil && time.Since(upload.lastChunk) > uploadPatience
 	f.mu.Unlock()
-	if abandoned != nil {
-		_, _ = l.commit(newEntry(kindRestoreAbort, abandoned.id[:]).encode()) // the next tick tries again
+	if !abandoned {
+		return nil
 	}
+	_, err := l.commit(newEntry(kindRestoreAbort, upload.id[:]).encode())
+	return err
 }

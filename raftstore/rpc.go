@@ -36,7 +36,7 @@ var (
 	appliedCall  procedure[uint64, uint64]
 	reportCall   procedure[nothing, report]
 	digestCall   procedure[uint64, string]
-	admitCall    procedure[Member, nothing]
+	admitCall    procedure[admission, nothing]
 	removeCall   procedure[string, nothing]
 	transferCall procedure[string, nothing]
 )
@@ -155,7 +155,7 @@ func (p *procedure[Request, Reply]) onLeader(ctx context.Context, s *Store, requ
 
 // persistently repeats onLeader while its failure may pass.
 func (p *procedure[Request, Reply]) persistently(ctx context.Context, s *Store, request Request) (Reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, max(minPatience, 3*s.config.Lease))
+	ctx, cancel := context.WithTimeout(ctx, s.patience())
 	defer cancel()
 	var cause error
 	for {
@@ -174,5 +174,8 @@ func (p *procedure[Request, Reply]) persistently(ctx context.Context, s *Store, 
 	}
 }
 
-// minPatience is how long a call waits for a leader, at least.
-const minPatience = 15 * time.Second
+// patience is how long a call waits for a leader.
+func (s *Store) patience() time.Duration {
+	const least = 15 * time.Second
+	return max(least, 3*s.config.Lease)
+}

@@ -40,7 +40,7 @@ func (f *fsm) capture() (capturedState, error) {
 		return capturedState{}, f.broken
 	}
 	snapshot, err := f.machine.Snapshot()
-	return capturedState{snapshotHeader{Mode: f.dir.Identity.Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}, snapshot}, err
+	return capturedState{snapshotHeader{Mode: f.dir.Identity().Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}, snapshot}, err
 }
 
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
@@ -101,7 +101,7 @@ func (f *fsm) load(r io.Reader) (snapshotHeader, Loaded, error) {
 	if err != nil {
 		return header, nil, err
 	}
-	if mode := f.dir.Identity.Mode; header.Mode != mode {
+	if mode := f.dir.Identity().Mode; header.Mode != mode {
 		return header, nil, fmt.Errorf("it is a %s's, and this is a %s", header.Mode, mode)
 	}
 	loaded, err := f.machine.Load(rest)
@@ -115,12 +115,20 @@ func (f *fsm) load(r io.Reader) (snapshotHeader, Loaded, error) {
 	return header, loaded, nil
 }
 
+func (f *fsm) acceptSnapshot(header snapshotHeader) error {
+	if header.Cluster == nil {
+		return errors.New("it is a backup, not a snapshot")
+	}
+	return f.adoptLevel(header.Cluster.Level)
+}
+
 // Restore installs one of Raft's snapshots.
 func (f *fsm) Restore(r io.ReadCloser) error {
 	header, loaded, err := f.load(r)
-	if err == nil && header.Cluster == nil {
-		loaded.Discard()
-		err = errors.New("it is a backup, not a snapshot")
+	if err == nil {
+		if err = f.acceptSnapshot(header); err != nil {
+			loaded.Discard()
+		}
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -26,6 +26,8 @@ const (
 type Status struct {
 	Cluster string `json:"cluster"`
 	Mode    string `json:"mode"`
+	// Level is the cluster's feature level.
+	Level Level `json:"level"`
 	// Leader is a node's id, or empty.
 	Leader string       `json:"leader"`
 	Nodes  []NodeStatus `json:"nodes"`
@@ -36,6 +38,8 @@ type NodeStatus struct {
 	Member
 	Role    Role   `json:"role"`
 	Version string `json:"version"`
+	// Level is the feature level that the node offers.
+	Level Level `json:"level,omitempty"`
 	// Ready means that the node holds a lease and is not shutting down.
 	Ready   bool   `json:"ready"`
 	Applied uint64 `json:"applied"`
@@ -49,6 +53,7 @@ type NodeStatus struct {
 // report is what a node tells another about itself.
 type report struct {
 	Version     string        `json:"version"`
+	Level       Level         `json:"level,omitempty"`
 	Draining    bool          `json:"draining"`
 	Term        uint64        `json:"term"`
 	LastIndex   uint64        `json:"last_index"`
@@ -59,7 +64,7 @@ type report struct {
 
 func (s *Store) report(context.Context, nothing) (report, error) {
 	r := report{
-		Version: s.config.Version, Draining: s.draining.Load(), Term: s.raft.CurrentTerm(),
+		Version: s.config.Version, Level: s.ownLevel(), Draining: s.draining.Load(), Term: s.raft.CurrentTerm(),
 		LastIndex: s.raft.LastIndex(), Applied: s.fsm.applied.Load(), Lease: s.leaseLeft(),
 	}
 	if !s.IsLeader() {
@@ -99,7 +104,7 @@ func (s *Store) Status(ctx context.Context) Status {
 	servers := s.servers()
 	all := s.reports(ctx, servers)
 	_, leader := s.raft.LeaderWithID()
-	status := Status{Cluster: s.ClusterID(), Mode: s.config.Mode, Leader: string(leader), Nodes: []NodeStatus{}}
+	status := Status{Cluster: s.ClusterID(), Mode: s.config.Mode, Level: s.Level(), Leader: string(leader), Nodes: []NodeStatus{}}
 	var ahead uint64
 	for _, report := range all.reached {
 		ahead = max(ahead, report.Applied)
@@ -116,6 +121,7 @@ func (s *Store) Status(ctx context.Context) Status {
 		}
 		if report, reached := all.reached[server.ID]; reached {
 			node.Version, node.Ready = report.Version, report.Lease > 0 && !report.Draining
+			node.Level = report.Level.orFirst()
 			node.Applied, node.Lag, node.LeaseMillis = report.Applied, ahead-report.Applied, report.Lease.Milliseconds()
 		} else {
 			node.Error = all.failed[server.ID].Error()

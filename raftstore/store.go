@@ -35,7 +35,6 @@ type Store struct {
 	rpcServer *http.Server
 	rpcClient *http.Transport
 
-	cluster    atomic.Pointer[string]
 	lease      lease
 	leadership atomic.Pointer[leadership]
 	leader     leaderWatch
@@ -77,8 +76,7 @@ func newStore(config Config) *Store {
 }
 
 func (s *Store) start(machine StateMachine) (err error) {
-	identity := s.dir.Identity
-	s.cluster.Store(new(identity.Cluster))
+	identity := s.dir.Identity()
 	hasState, err := s.dir.HasState()
 	if err != nil {
 		return err
@@ -88,7 +86,8 @@ func (s *Store) start(machine StateMachine) (err error) {
 	}
 	s.mesh, err = mesh.Listen(mesh.Config{
 		Node: identity.Node, Mode: s.config.Mode, Cluster: s.ClusterID,
-		Bind: s.config.Bind, Advertise: s.config.Advertise, TLS: s.config.TLS, Log: quieted(s.log),
+		Levels: func() (own, needed int) { return int(s.ownLevel()), int(s.storedLevel()) },
+		Bind:   s.config.Bind, Advertise: s.config.Advertise, TLS: s.config.TLS, Log: quieted(s.log),
 	})
 	if err != nil {
 		return fmt.Errorf("the Raft listener: %w", err)
@@ -110,7 +109,7 @@ func (s *Store) start(machine StateMachine) (err error) {
 	s.transport.raft.Store(s.raft)
 	s.serveRPC()
 	if hasState && identity.Cluster == "" { // it stopped half-way through founding
-		if err := s.setCluster(datadir.NewID()); err != nil {
+		if err := s.dir.SaveCluster(datadir.NewID()); err != nil {
 			return err
 		}
 	}
@@ -132,7 +131,7 @@ func (s *Store) tick() time.Duration { return s.config.Lease / 10 }
 
 func (s *Store) raftConfig() *raft.Config {
 	c := raft.DefaultConfig()
-	c.LocalID, c.Logger = raft.ServerID(s.dir.Identity.Node), raftLogger(s.log)
+	c.LocalID, c.Logger = raft.ServerID(s.dir.Identity().Node), raftLogger(s.log)
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = s.tick(), s.tick(), s.tick()
 	c.BatchApplyCh, c.MaxAppendEntries = true, 256
 	c.ShutdownOnRemove = false
@@ -156,15 +155,7 @@ func (s *Store) Err() error { return context.Cause(s.life) }
 func (s *Store) Self() Member { return s.self }
 
 // ClusterID is "" until the node has founded or found its cluster.
-func (s *Store) ClusterID() string { return *s.cluster.Load() }
-
-func (s *Store) setCluster(id string) error {
-	if err := s.dir.SaveCluster(id); err != nil {
-		return err
-	}
-	s.cluster.Store(&id)
-	return nil
-}
+func (s *Store) ClusterID() string { return s.dir.Identity().Cluster }
 
 // IsLeader reports whether this node believes that it leads. It is a hint for
 // sharing out work, and no promise that no other node believes the same.

@@ -1,118 +1,15 @@
 package raftstore
 
 import (
-	"bufio"
 	"bytes"
-	"context"
-	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
-	"strconv"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	. "github.com/diameter-slf/slf/scripts/testkit"
 )
-
-// counter adds each command's length to its total.
-type counter struct{ total atomic.Int64 }
-
-func (c *counter) Apply(_ Revision, command []byte) ([]byte, error) {
-	if string(command) == "poison" {
-		return nil, errors.New("poisoned")
-	}
-	return strconv.AppendInt(nil, c.total.Add(int64(len(command))), 10), nil
-}
-
-type count struct {
-	of    *counter
-	total int64
-}
-
-func (c *counter) Snapshot() (Snapshot, error) { return count{c, c.total.Load()}, nil }
-
-func (c *counter) Load(r *bufio.Reader) (Loaded, error) {
-	loaded := count{of: c}
-	_, err := fmt.Fscanln(r, &loaded.total)
-	return loaded, err
-}
-
-func (c count) Save(w io.Writer) error {
-	_, err := fmt.Fprintln(w, c.total)
-	return err
-}
-
-func (c count) Install() error {
-	c.of.total.Store(c.total)
-	return nil
-}
-
-func (count) Release() {}
-func (count) Discard() {}
-
-type testNode struct {
-	*Store
-	*counter
-	t      *testing.T
-	config Config
-	// last is the store for other nodes' goroutines, open or not.
-	last atomic.Pointer[Store]
-}
-
-func (n *testNode) String() string { return "seed" }
-
-func (n *testNode) Describe(context.Context) (NodeInfo, error) { return n.last.Load().Describe(), nil }
-
-func (n *testNode) Admit(ctx context.Context, joiner NodeInfo) error {
-	return n.last.Load().Admit(ctx, joiner)
-}
-
-func newTestNode(t *testing.T, seeds ...Seed) *testNode {
-	n := &testNode{t: t, config: Config{Dir: t.TempDir(), Mode: "counter", Bind: FreeAddress(), Lease: 2 * time.Second, Seeds: seeds}}
-	t.Cleanup(n.stop)
-	return n
-}
-
-func (n *testNode) open() (err error) {
-	n.counter = &counter{}
-	if n.Store, err = Open(n.config, n.counter); err == nil {
-		n.last.Store(n.Store)
-	}
-	return err
-}
-
-func (n *testNode) start() *testNode {
-	n.t.Helper()
-	Check(n.t, n.open())
-	Eventually(n.t, "a lease", n.Ready)
-	return n
-}
-
-func (n *testNode) stop() {
-	if n.Store != nil {
-		Check(n.t, n.Close())
-		n.Store = nil
-	}
-}
-
-func (n *testNode) add(amount int) string {
-	n.t.Helper()
-	result, err := n.Write(n.t.Context(), make([]byte, amount))
-	Check(n.t, err)
-	return string(result)
-}
-
-func (n *testNode) snapshot() { Check(n.t, n.takeSnapshot(backlog{bytes: 1 << 30, entries: 1})) }
-
-func threeVoters(t *testing.T) []*testNode {
-	first := newTestNode(t).start()
-	nodes := []*testNode{first, newTestNode(t, first).start(), newTestNode(t, first).start()}
-	Eventually(t, "three voters", func() error { return Want(len(voters(nodes[2].servers())), 3) })
-	return nodes
-}
 
 func TestAcknowledgedWriteIsOnEveryNode(t *testing.T) {
 	t.Parallel()
@@ -267,7 +164,7 @@ func TestDamagedDirectoriesAreRefused(t *testing.T) {
 	for _, c := range []struct{ pattern, old, new, cause string }{
 		{"snapshots/*/state.bin", "128\n", "129\n", "snapshot is corrupt"},
 		{"snapshots/*/meta.json", "{", "[", "snapshot is corrupt"},
-		{"node.json", `"format":1`, `"format":2`, "newer slf"},
+		{"node.json", `"format":2`, `"format":3`, "newer slf"},
 		{"node.json", "counter", "server", "belongs to a server"},
 	} {
 		path := Must(filepath.Glob(filepath.Join(n.config.Dir, c.pattern)))[0]

@@ -14,22 +14,38 @@ type broadcast struct {
 }
 
 // wait must be called before looking at what may change.
-func (s *broadcast) wait() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.next == nil {
-		s.next = make(chan struct{})
+func (b *broadcast) wait() <-chan struct{} {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.next == nil {
+		b.next = make(chan struct{})
 	}
-	return s.next
+	return b.next
 }
 
-func (s *broadcast) notify() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.next != nil {
-		close(s.next)
-		s.next = nil
+func (b *broadcast) notify() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.next != nil {
+		close(b.next)
+		b.next = nil
 	}
+}
+
+// until returns once done reports true, which it asks again after each change.
+func (b *broadcast) until(ctx context.Context, done func() bool) error {
+	for !done() {
+		changed := b.wait()
+		if done() {
+			break
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
 }
 
 // await is future.Error, but ends with ctx or the store. Raft never answers a

@@ -23,6 +23,9 @@ func (s *Store) Write(ctx context.Context, command []byte) ([]byte, error) {
 	if len(command) > MaxCommand {
 		return nil, ErrInvalid.Errorf("the write takes %d bytes; the limit is %d", len(command), MaxCommand)
 	}
+	if err := s.requireLevelOf(ctx, command); err != nil {
+		return nil, err
+	}
 	committed, err := s.propose(ctx, entry{kindCommand, newRequestID(key, command), command})
 	if errors.Is(err, ErrUnavailable) {
 		return nil, fmt.Errorf("the write may or may not take effect: %w", err)

@@ -2,14 +2,14 @@
 package datadir
 
 import (
-	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -20,53 +20,21 @@ import (
 )
 
 const (
-	// Version is the newest layout that this release opens, and the one it makes.
-	Version = 1
-
-	identityFile = "node.json"
-	logFile      = "raft.db"
-	lockWait     = time.Second
-	cachedLogs   = 128
+	logFile    = "raft.db"
+	lockWait   = time.Second
+	cachedLogs = 128
 )
-
-// Identity is what a node must remember about itself.
-type Identity struct {
-	Format int    `json:"format"`
-	Mode   string `json:"mode"`
-	Node   string `json:"node"`
-	// Cluster is empty until the node has founded or found its cluster.
-	Cluster string `json:"cluster,omitempty"`
-}
-
-// NewID returns a random id for a node or a cluster.
-func NewID() string {
-	const length = 12 // 60 bits
-	return strings.ToLower(rand.Text()[:length])
-}
 
 // Dir is an open, locked data directory.
 type Dir struct {
 	Path      string
-	Identity  Identity
 	Logs      raft.LogStore
 	Stable    raft.StableStore
 	Snapshots raft.SnapshotStore
-	bolt      *guardedBolt
-}
 
-// ReadIdentity returns fs.ErrNotExist for a directory that no node has used.
-func ReadIdentity(path string) (identity Identity, err error) {
-	text, err := os.ReadFile(filepath.Join(path, identityFile))
-	if err != nil {
-		return identity, err
-	}
-	if err := json.Unmarshal(text, &identity); err != nil || identity.Format < 1 {
-		return identity, errors.Join(fmt.Errorf("%s is damaged", identityFile), err)
-	}
-	if identity.Format > Version {
-		return identity, fmt.Errorf("its format version is %d, and this release opens up to %d: use a newer slf", identity.Format, Version)
-	}
-	return identity, nil
+	bolt     *guardedBolt
+	identity atomic.Pointer[Identity]
+	saving   sync.Mutex
 }
 
 // Open locks the directory, and makes it if need be. onFailure is told when the
@@ -107,52 +75,8 @@ func Open(path, mode string, log hclog.Logger, onFailure func(error)) (_ *Dir, e
 	return d, errors.Join(d.clearScratch(), d.checkContinuity())
 }
 
-func (d *Dir) loadIdentity(mode string) (err error) {
-	d.Identity, err = ReadIdentity(d.Path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if used, err := d.HasState(); used || err != nil {
-			return errors.Join(fmt.Errorf("it holds data but no %s", identityFile), err)
-		}
-		d.Identity = Identity{Format: Version, Mode: mode, Node: NewID()}
-		return d.SaveCluster("")
-	}
-	if err == nil && d.Identity.Mode != mode {
-		return fmt.Errorf("it belongs to a %s, not a %s", d.Identity.Mode, mode)
-	}
-	return err
-}
-
 // HasState reports whether Raft has stored anything here.
 func (d *Dir) HasState() (bool, error) { return raft.HasExistingState(d.Logs, d.Stable, d.Snapshots) }
-
-// SaveCluster durably records the cluster that the node belongs to.
-func (d *Dir) SaveCluster(cluster string) error {
-	identity := d.Identity
-	identity.Cluster = cluster
-	text, err := json.Marshal(identity)
-	if err != nil {
-		return err
-	}
-	path := filepath.Join(d.Path, identityFile)
-	if err := os.WriteFile(path+".tmp", append(text, '\n'), 0o600); err != nil {
-		return err
-	}
-	if err := syncPath(path + ".tmp"); err != nil {
-		return err
-	}
-	if err := os.Rename(path+".tmp", path); err != nil {
-		return err
-	}
-	return syncPath(d.Path)
-}
-
-func syncPath(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
-}
 
 // Scratch is a directory for files that no restart needs.
 func (d *Dir) Scratch() string { return filepath.Join(d.Path, "scratch") }

@@ -22,10 +22,12 @@ type greeting struct {
 	From        string  `json:"from"`
 	FromAddress string  `json:"from_address"`
 	To          string  `json:"to"`
+	Level       int     `json:"level,omitempty"`
 }
 
 type verdict struct {
 	Refusal string `json:"refusal,omitempty"`
+	Level   int    `json:"level,omitempty"`
 }
 
 func send[T greeting | verdict](w io.Writer, message T) error {

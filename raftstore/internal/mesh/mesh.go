@@ -4,6 +4,7 @@
 package mesh
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -35,7 +36,10 @@ const (
 type Config struct {
 	Node, Mode string
 	// Cluster returns "" while the node has none, and so talks to nobody.
-	Cluster   func() string
+	Cluster func() string
+	// Levels returns the feature level that this node offers, and the one that
+	// others need in order to read what it sends.
+	Levels    func() (own, needed int)
 	Bind      string
 	Advertise string // defaults to the bound address
 	TLS       func() *tls.Config
@@ -129,24 +133,43 @@ func (m *Mesh) dial(ctx context.Context, channel Channel, node, address string) 
 		return nil, err
 	}
 	deadline, _ := ctx.Deadline()
-	var reply verdict
-	if err = conn.SetDeadline(deadline); err == nil {
-		err = send(conn, greeting{
-			Protocol: protocol, Channel: channel, Mode: m.config.Mode, Cluster: m.config.Cluster(),
-			From: m.config.Node, FromAddress: m.config.Advertise, To: node,
-		})
-	}
-	if err == nil {
-		reply, err = receive[verdict](conn)
-	}
-	if err == nil && reply.Refusal != "" {
-		err = fmt.Errorf("refused: %s", reply.Refusal)
-	}
-	if err = errors.Join(err, conn.SetDeadline(time.Time{})); err != nil {
+	if err := m.greet(conn, deadline, channel, node); err != nil {
 		_ = conn.Close() // the cause is known
 		return nil, err
 	}
 	return conn, nil
+}
+
+func (m *Mesh) greet(conn net.Conn, deadline time.Time, channel Channel, node string) error {
+	if err := conn.SetDeadline(deadline); err != nil {
+		return err
+	}
+	level, _ := m.config.Levels()
+	err := send(conn, greeting{
+		Protocol: protocol, Channel: channel, Mode: m.config.Mode, Cluster: m.config.Cluster(),
+		From: m.config.Node, FromAddress: m.config.Advertise, To: node, Level: level,
+	})
+	if err != nil {
+		return err
+	}
+	reply, err := receive[verdict](conn)
+	if err != nil {
+		return err
+	}
+	if refusal := cmp.Or(reply.Refusal, m.judgeLevel(node, reply.Level)); refusal != "" {
+		return fmt.Errorf("refused: %s", refusal)
+	}
+	return conn.SetDeadline(time.Time{})
+}
+
+// judgeLevel keeps a node from being sent what it cannot read. The first release tells no level.
+func (m *Mesh) judgeLevel(node string, level int) (refusal string) {
+	level = max(level, 1)
+	_, needed := m.config.Levels()
+	if level >= needed {
+		return ""
+	}
+	return fmt.Sprintf("the cluster is at feature level %d, and node %s offers %d: upgrade it", needed, node, level)
 }
 
 func (m *Mesh) acceptLoop() {
@@ -182,7 +205,8 @@ func (m *Mesh) welcome(conn net.Conn) error {
 	if refusal := m.judge(hello); refusal != "" {
 		return errors.Join(errors.New(refusal), send(conn, verdict{Refusal: refusal}))
 	}
-	if err := errors.Join(send(conn, verdict{}), conn.SetDeadline(time.Time{})); err != nil {
+	level, _ := m.config.Levels()
+	if err := errors.Join(send(conn, verdict{Level: level}), conn.SetDeadline(time.Time{})); err != nil {
 		return err
 	}
 	m.Learn(hello.From, hello.FromAddress)
@@ -202,6 +226,6 @@ func (m *Mesh) judge(hello greeting) (refusal string) {
 	case hello.To != m.config.Node:
 		return fmt.Sprintf("this is node %s, not %s", m.config.Node, hello.To)
 	default:
-		return ""
+		return m.judgeLevel(hello.From, hello.Level)
 	}
 }

@@ -108,6 +108,7 @@ func clusterFlags(f *pflag.FlagSet, s *node.Settings) {
 	f.StringVar(&s.Name, "node-name", "", "the node's `name` in its cluster (default: its Diameter identity)")
 	f.StringVar(&s.RaftAdvertise, "raft-advertise", "", "`host:port` at which the other nodes reach --raft; a DNS name is resolved anew each time")
 	f.StringVar(&s.APIAdvertise, "api-advertise", "", "`host:port` at which clients reach --api")
+	f.IntVar(&s.MaxFeatureLevel, "max-feature-level", 0, "keep the cluster at or below this `level`, so that nodes can go back to its release")
 	f.DurationVar(&s.Lease, "lease", raftstore.DefaultLease, "length of a read lease; elections time out at a tenth of it")
 	f.DurationVar(&s.ServeStale, "serve-stale", 0, "how long to go on answering, with DONT_CACHE, after the lease has run out")
 	f.StringVar(&s.TLS.Certificate, "tls-cert", "", "PEM `file` of the node's certificate; turns on TLS for Raft and the API")

@@ -24,6 +24,7 @@ type Settings struct {
 	Raft, RaftAdvertise                string
 	Join                               []string
 	BootstrapExpect                    int
+	MaxFeatureLevel                    int
 	ReadReplica, Insecure              bool
 	Lease, ServeStale, ShutdownTimeout time.Duration
 	TLS                                certs.Files
@@ -100,6 +101,7 @@ func (p *Plan) prepareCluster() (err error) {
 	p.store = raftstore.Config{
 		Dir: s.DataDir, Mode: p.mode.name(), Version: s.Version, Bind: s.Raft, Advertise: s.RaftAdvertise, TLS: p.api.TLS, Insecure: s.Insecure,
 		BootstrapExpect: s.BootstrapExpect, ReadReplica: s.ReadReplica, Lease: s.Lease, ServeStale: s.ServeStale, Logger: p.log,
+		MaxLevel: raftstore.Level(s.MaxFeatureLevel),
 	}
 	for _, address := range s.Join {
 		config := client
