@@ -19,6 +19,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"go.etcd.io/bbolt"
 
+	"github.com/diameter-slf/slf/internal/diskfull"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
@@ -47,6 +48,8 @@ type Machine struct {
 	// revision, and nil is a deletion.
 	dirty      map[string][]byte
 	dirtyBytes int
+	// failedFlushes counts the times that dirty has found the disk full.
+	failedFlushes int
 	// views are read transactions of the file as it is, which cost as much to begin
 	// as to use. It is nil while the file is written, so that none can hold that up.
 	views chan *bbolt.Bucket
@@ -66,10 +69,14 @@ func (m *Machine) newFile() (*bbolt.DB, error) {
 	if err = errors.Join(err, file.Close(), os.Remove(file.Name())); err != nil {
 		return nil, err
 	}
-	return db, db.Update(func(tx *bbolt.Tx) error {
+	err = db.Update(func(tx *bbolt.Tx) error {
 		_, err := tx.CreateBucket(bucket)
 		return err
 	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
 }
 
 // Item is a value and the revision that wrote it. The zero Item is a key's absence.
@@ -196,10 +203,22 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		m.dirty[string(w.Key)], m.dirtyBytes = stored, m.dirtyBytes+len(stored)
 	}
 	m.mu.Unlock()
-	if len(m.dirty) < maxDirtyKeys && m.dirtyBytes < maxDirtyBytes {
-		return nil, nil
+	return nil, m.flushIfDue()
+}
+
+// flushIfDue keeps the writes in memory while the disk is full. They are bounded
+// all the same, since the log cannot grow either.
+func (m *Machine) flushIfDue() error {
+	rounds := 1 + m.failedFlushes
+	if len(m.dirty) < rounds*maxDirtyKeys && m.dirtyBytes < rounds*maxDirtyBytes {
+		return nil
 	}
-	return nil, m.flush()
+	err := m.flush()
+	if diskfull.Is(err) {
+		m.failedFlushes++
+		return nil
+	}
+	return err
 }
 
 func (m *Machine) holds(reads []readKey) bool {
@@ -222,17 +241,20 @@ func (m *Machine) holds(reads []readKey) bool {
 }
 
 // flush is the writer's. Readers go on meanwhile, and find the keys in dirty.
-func (m *Machine) flush() (err error) {
+func (m *Machine) flush() error {
 	m.mu.Lock()
 	m.dropViews()
 	m.mu.Unlock()
-	db := m.db
-	if db == nil {
-		if db, err = m.newFile(); err != nil {
+	if m.db == nil {
+		db, err := m.newFile()
+		if err != nil {
 			return err
 		}
+		m.mu.Lock()
+		m.db = db
+		m.mu.Unlock()
 	}
-	if err := db.Update(func(tx *bbolt.Tx) (err error) {
+	if err := m.db.Update(func(tx *bbolt.Tx) (err error) {
 		b := tx.Bucket(bucket)
 		for _, key := range slices.Sorted(maps.Keys(m.dirty)) {
 			if stored := m.dirty[key]; stored == nil {
@@ -251,7 +273,8 @@ func (m *Machine) flush() (err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	clear(m.dirty)
-	m.db, m.dirtyBytes, m.views = db, 0, make(chan *bbolt.Bucket, maxViews)
+	m.dirtyBytes, m.failedFlushes = 0, 0
+	m.views = make(chan *bbolt.Bucket, maxViews)
 	return nil
 }
 
@@ -264,7 +287,8 @@ func (m *Machine) replace(db *bbolt.DB) {
 		go func() { _ = old.Close() }() // it holds nothing that is needed
 	}
 	clear(m.dirty)
-	m.db, m.dirtyBytes, m.views = db, 0, make(chan *bbolt.Bucket, maxViews)
+	m.dirtyBytes, m.failedFlushes = 0, 0
+	m.db, m.views = db, make(chan *bbolt.Bucket, maxViews)
 }
 
 // Close frees the file. The store is empty afterwards.
