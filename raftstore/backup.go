@@ -3,6 +3,7 @@ package raftstore
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -61,8 +62,8 @@ func (s *Store) Restore(ctx context.Context, backup io.Reader) (BackupInfo, erro
 	if err != nil {
 		return BackupInfo{}, err
 	}
-	if err := s.dir.CheckSpace(3 * size); err != nil { // in the log, in scratch, and as a snapshot
-		return BackupInfo{}, ErrDiskFull.Errorf("nothing was changed: %v", err)
+	if err := s.checkSpaceEverywhere(ctx, 3*size); err != nil { // in the log, in scratch, and as a snapshot
+		return BackupInfo{}, fmt.Errorf("nothing was changed: %w", err)
 	}
 	return header.info(), s.replicate(ctx, io.NewSectionReader(copied, 0, size))
 }

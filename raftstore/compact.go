@@ -51,9 +51,6 @@ func (s *Store) compact() {
 	var writtenAtSnapshot, writtenBefore int64
 	for wait := time.Duration(0); pace.Pause(s.life, wait); {
 		wait = compactEvery
-		if err := s.dir.KeepReserve(); err != nil {
-			log.Warn("the disk is nearly full", "error", err)
-		}
 		if snapshots, _ := s.dir.Snapshots.List(); len(snapshots) > 0 {
 			last = *snapshots[0]
 		}
@@ -78,11 +75,7 @@ func (s *Store) takeSnapshot(b backlog) error {
 	if err := s.dir.CheckSpace(b.snapshotSize + b.bytes); err != nil {
 		return err
 	}
-	config := s.raft.ReloadableConfig()
-	config.TrailingLogs = b.trailingLogs()
-	if err := s.raft.ReloadConfig(config); err != nil {
-		return err
-	}
+	s.tuneRaft(func(c *raft.ReloadableConfig) { c.TrailingLogs = b.trailingLogs() })
 	if err := s.await(s.life, s.raft.Snapshot()); !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		return err
 	}

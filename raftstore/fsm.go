@@ -38,6 +38,8 @@ type outcome struct {
 
 // fsm is the store's own state machine, around the user's.
 type fsm struct {
+	// life ends long work, such as saving or loading a snapshot.
+	life    context.Context
 	machine StateMachine
 	dir     *datadir.Dir
 	fail    func(error)
@@ -59,9 +61,9 @@ type fsm struct {
 	digests     []*digest
 }
 
-func newFSM(machine StateMachine, dir *datadir.Dir, fail func(error)) (*fsm, error) {
+func newFSM(life context.Context, machine StateMachine, dir *datadir.Dir, fail func(error)) (*fsm, error) {
 	last, err := dir.Logs.LastIndex()
-	f := &fsm{machine: machine, dir: dir, fail: fail, replayed: last}
+	f := &fsm{life: life, machine: machine, dir: dir, fail: fail, replayed: last}
 	f.state.Store(&clusterState{})
 	f.departedAt.Store(&time.Time{})
 	return f, err

@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -156,3 +158,34 @@ func awaitVoters(t *testing.T, count int, nodes ...*testNode) {
 }
 
 func atLevel1(c *Config) { c.MaxLevel = Level1 }
+
+// hangDisk keeps the node's durable writes from ending, until resume or the test's end.
+func (n *testNode) hangDisk() (resume func()) {
+	hung, resumed := make(chan struct{}), make(chan struct{})
+	dir := n.dir
+	go func() {
+		_ = dir.Write(func() error {
+			close(hung)
+			<-resumed
+			return nil
+		})
+	}()
+	<-hung
+	resume = sync.OnceFunc(func() { close(resumed) })
+	n.t.Cleanup(resume)
+	return resume
+}
+
+// leaderOf waits until one of the nodes leads.
+func leaderOf(t *testing.T, nodes ...*testNode) (leader *testNode) {
+	t.Helper()
+	Eventually(t, "a leader", func() error {
+		i := slices.IndexFunc(nodes, func(n *testNode) bool { return n.IsLeader() })
+		if i < 0 {
+			return errors.New("none of these nodes leads")
+		}
+		leader = nodes[i]
+		return nil
+	})
+	return leader
+}

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"time"
 
+	"github.com/hashicorp/raft"
+
 	"github.com/diameter-slf/slf/internal/pace"
 )
 
@@ -106,14 +108,12 @@ func (l *leadership) lagging(index uint64) map[*holder]time.Time {
 	for _, h := range l.holders {
 		if expiry := h.expiry(); h.id != l.store.self.ID && h.applied < index && expiry.After(now) {
 			deadlines[h], h.wanted = expiry, max(h.wanted, index)
+			l.store.transport.follower(raft.ServerID(h.id)).announceCommit()
 			if !h.polling {
 				h.polling = true
 				go l.poll(h)
 			}
 		}
-	}
-	if len(deadlines) > 0 {
-		l.requestBarrier() // followers learn of a commit only with the next entry
 	}
 	return deadlines
 }

@@ -57,7 +57,7 @@ func (s *Store) findCluster(joined bool) {
 				s.lease.setTrouble(err)
 				log.Info("looking for the cluster", "status", err)
 			}
-		} else if _, leader := s.raft.LeaderWithID(); leader == "" {
+		} else if s.leaderID() == "" {
 			s.askSeeds()
 			s.reports(s.life, s.servers()) // each connection tells them our address
 		}

@@ -91,6 +91,7 @@ func (l *leadership) check() error {
 
 func (l *leadership) run() {
 	l.store.running.Go(l.surveyMembers)
+	l.store.running.Go(l.watchOwnDisk)
 	for l.begin() != nil {
 		if !pace.Pause(l.ctx, retryPause) {
 			return
@@ -112,7 +113,7 @@ func (l *leadership) run() {
 func (l *leadership) maintain() {
 	for l.ctx.Err() == nil {
 		surveyed := l.survey.changed.wait()
-		if err := errors.Join(l.raiseLevel(), l.abortAbandonedRestore()); err != nil {
+		if err := errors.Join(l.handOverIfFull(), l.raiseLevel(), l.abortAbandonedRestore()); err != nil {
 			l.store.log.Debug("the leader will try again", "error", err)
 		}
 		select {

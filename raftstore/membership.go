@@ -203,8 +203,8 @@ func (s *Store) Remove(ctx context.Context, node string) error {
 				return err
 			}
 		}
-		if _, leader := s.raft.LeaderWithID(); leader != "" && leader != server.ID {
-			_, err = removeCall.on(ctx, s, string(leader), s.self.ID)
+		if leader := s.leaderID(); leader != "" && leader != s.self.ID {
+			_, err = removeCall.on(ctx, s, leader, s.self.ID)
 			return err
 		}
 	}

@@ -41,15 +41,15 @@ func Recover(dir string, machine StateMachine, dryRun bool) (result Recovery, er
 		return result, err
 	}
 	s := newStore(Config{Dir: dir, Mode: mode})
-	if s.dir, err = datadir.Open(dir, mode, raftLogger(s.log), s.fail); err != nil {
-		return result, fmt.Errorf("data directory %s: %w", dir, err)
+	if err := s.openDir(); err != nil {
+		return result, err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
 	result = Recovery{Node: s.dir.Identity().Node, Cluster: s.dir.Identity().Cluster}
 	if result.Term, result.Index, err = lastEntry(s.dir); err != nil || dryRun {
 		return result, err
 	}
-	if s.fsm, err = newFSM(machine, s.dir, s.fail); err != nil {
+	if s.fsm, err = newFSM(s.life, machine, s.dir, s.fail); err != nil {
 		return result, err
 	}
 	// The id goes first: under the old one, a crash here would leave a second leader.

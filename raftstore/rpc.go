@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/diameter-slf/slf/internal/pace"
@@ -34,7 +35,7 @@ var (
 	leaseCall    procedure[leaseRequest, leaseGrant]
 	releaseCall  procedure[leaseRelease, nothing]
 	appliedCall  procedure[uint64, uint64]
-	reportCall   procedure[nothing, report]
+	reportCall   procedure[reportRequest, report]
 	digestCall   procedure[uint64, string]
 	admitCall    procedure[admission, nothing]
 	removeCall   procedure[string, nothing]
@@ -88,14 +89,40 @@ func (s *Store) serveRPC() {
 		BaseContext: func(net.Listener) context.Context { return s.life },
 		ErrorLog:    slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
-	s.rpcClient = &http.Transport{
-		MaxIdleConnsPerHost: idleConnections, IdleConnTimeout: time.Minute, DisableCompression: true,
-		DialContext: func(ctx context.Context, _, idAndPort string) (net.Conn, error) {
-			id, _, _ := net.SplitHostPort(idAndPort)
-			return s.mesh.Dial(ctx, mesh.RPC, id, s.addressOf(id))
-		},
-	}
 	go func() { _ = s.rpcServer.Serve(s.mesh.Listener(mesh.RPC)) }() // it ends with Close
+}
+
+// rpcClients keeps each node's connections apart, so that those of one that is
+// silent can be dropped alone.
+type rpcClients struct {
+	mu     sync.Mutex
+	byNode map[string]*http.Transport
+}
+
+func (s *Store) rpcClient(node string) *http.Transport {
+	c := &s.rpcClients
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.byNode == nil || len(c.byNode) > 2*maxMembers { // the connections of those that are forgotten time out
+		c.byNode = map[string]*http.Transport{}
+	}
+	if c.byNode[node] == nil {
+		c.byNode[node] = &http.Transport{
+			MaxIdleConnsPerHost: idleConnections, IdleConnTimeout: time.Minute, DisableCompression: true,
+			DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+				return s.mesh.Dial(ctx, mesh.RPC, node, s.addressOf(node))
+			},
+		}
+	}
+	return c.byNode[node]
+}
+
+func (c *rpcClients) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, client := range c.byNode {
+		client.CloseIdleConnections()
+	}
 }
 
 func (s *Store) addressOf(id string) string {
@@ -120,10 +147,11 @@ func (p *procedure[Request, Reply]) on(ctx context.Context, s *Store, node strin
 	if err != nil {
 		return reply, err
 	}
-	response, err := s.rpcClient.RoundTrip(post)
+	client := s.rpcClient(node)
+	response, err := client.RoundTrip(post)
 	if err != nil {
 		if errors.Is(err, context.DeadlineExceeded) { // the idle ones may be just as dead
-			s.rpcClient.CloseIdleConnections()
+			client.CloseIdleConnections()
 		}
 		return reply, err
 	}
@@ -146,11 +174,11 @@ func (p *procedure[Request, Reply]) onLeader(ctx context.Context, s *Store, requ
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.leader.unchanged(), cancel)()
-	_, leader := s.raft.LeaderWithID()
+	leader := s.leaderID()
 	if leader == "" {
 		return reply, errNoLeader
 	}
-	return p.on(ctx, s, string(leader), request)
+	return p.on(ctx, s, leader, request)
 }
 
 // persistently repeats onLeader while its failure may pass.

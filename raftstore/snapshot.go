@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"bufio"
+	"context"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -33,6 +34,7 @@ type snapshotHeader struct {
 type capturedState struct {
 	header snapshotHeader
 	Snapshot
+	life context.Context
 }
 
 func (f *fsm) capture() (capturedState, error) {
@@ -40,7 +42,8 @@ func (f *fsm) capture() (capturedState, error) {
 		return capturedState{}, f.broken
 	}
 	snapshot, err := f.machine.Snapshot()
-	return capturedState{snapshotHeader{Mode: f.dir.Identity().Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}, snapshot}, err
+	header := snapshotHeader{Mode: f.dir.Identity().Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}
+	return capturedState{header, snapshot, f.life}, err
 }
 
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
@@ -66,7 +69,7 @@ func (c capturedState) writeTo(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	frames, err := framed.NewWriter(w)
+	frames, err := framed.NewWriter(writerUntil{c.life, w})
 	if err != nil {
 		return err
 	}
@@ -97,7 +100,7 @@ func readSnapshotHeader(r io.Reader) (header snapshotHeader, rest *bufio.Reader,
 
 // load reads a whole snapshot or backup, and changes nothing.
 func (f *fsm) load(r io.Reader) (snapshotHeader, Loaded, error) {
-	header, rest, err := readSnapshotHeader(r)
+	header, rest, err := readSnapshotHeader(readerUntil{f.life, r})
 	if err != nil {
 		return header, nil, err
 	}
@@ -136,6 +139,9 @@ func (f *fsm) Restore(r io.ReadCloser) error {
 		err = loaded.Install()
 	}
 	if f.loadFailure = err; err != nil {
+		return err
+	}
+	if err := f.dir.AlignLog(); err != nil {
 		return err
 	}
 	f.dropUpload()

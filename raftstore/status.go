@@ -9,8 +9,6 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-const reportTimeout = 2 * time.Second
-
 // Role is a node's part in its cluster.
 type Role string
 
@@ -50,60 +48,11 @@ type NodeStatus struct {
 	Error       string `json:"error,omitempty"`
 }
 
-// report is what a node tells another about itself.
-type report struct {
-	Version     string        `json:"version"`
-	Level       Level         `json:"level,omitempty"`
-	Draining    bool          `json:"draining"`
-	Term        uint64        `json:"term"`
-	LastIndex   uint64        `json:"last_index"`
-	Applied     uint64        `json:"applied"`
-	Lease       time.Duration `json:"lease"`
-	LastContact time.Duration `json:"last_contact"`
-}
-
-func (s *Store) report(context.Context, nothing) (report, error) {
-	r := report{
-		Version: s.config.Version, Level: s.ownLevel(), Draining: s.draining.Load(), Term: s.raft.CurrentTerm(),
-		LastIndex: s.raft.LastIndex(), Applied: s.fsm.applied.Load(), Lease: s.leaseLeft(),
-	}
-	if !s.IsLeader() {
-		r.LastContact = time.Since(s.raft.LastContact())
-	}
-	return r, nil
-}
-
-type reports struct {
-	reached map[raft.ServerID]report
-	failed  map[raft.ServerID]error
-}
-
-func (s *Store) reports(ctx context.Context, servers []raft.Server) reports {
-	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
-	defer cancel()
-	type reply struct {
-		report
-		err error
-	}
-	all := reports{map[raft.ServerID]report{}, map[raft.ServerID]error{}}
-	for i, r := range inParallel(servers, func(server raft.Server) reply {
-		report, err := reportCall.on(ctx, s, string(server.ID), nothing{})
-		return reply{report, err}
-	}) {
-		if r.err == nil {
-			all.reached[servers[i].ID] = r.report
-		} else {
-			all.failed[servers[i].ID] = r.err
-		}
-	}
-	return all
-}
-
 // Status asks every node how it is. It needs no leader.
 func (s *Store) Status(ctx context.Context) Status {
 	servers := s.servers()
 	all := s.reports(ctx, servers)
-	_, leader := s.raft.LeaderWithID()
+	leader := raft.ServerID(s.leaderID())
 	status := Status{Cluster: s.ClusterID(), Mode: s.config.Mode, Level: s.Level(), Leader: string(leader), Nodes: []NodeStatus{}}
 	var ahead uint64
 	for _, report := range all.reached {

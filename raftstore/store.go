@@ -27,36 +27,46 @@ type Store struct {
 	// incarnation tells this run's leases from those of earlier runs.
 	incarnation string
 
-	dir       *datadir.Dir
-	fsm       *fsm
-	mesh      *mesh.Mesh
-	transport *transport
-	raft      *raft.Raft
-	rpcServer *http.Server
-	rpcClient *http.Transport
+	dir        *datadir.Dir
+	fsm        *fsm
+	mesh       *mesh.Mesh
+	transport  *transport
+	raft       *raft.Raft
+	rpcServer  *http.Server
+	rpcClients rpcClients
 
 	lease      lease
 	leadership atomic.Pointer[leadership]
 	leader     leaderWatch
 	writeSlots chan struct{}
-	draining   atomic.Bool
+	// yieldedTerm is the last term whose leadership this node has given up.
+	yieldedTerm atomic.Uint64
+	tuning      sync.Mutex
+	draining    atomic.Bool
 
 	life    context.Context
 	end     context.CancelCauseFunc
 	running sync.WaitGroup
 }
 
+const (
+	// One append carries at most this many entries, of up to half a MiB each.
+	maxAppendEntries = 64
+	// Close waits this long for the disk.
+	closePatience = 10 * time.Second
+)
+
 var errClosed = errors.New("the node has stopped")
 
 // Open starts a node. It returns once the node's own snapshot is loaded; joining
 // and catching up go on until Ready returns nil.
-func Open(config Config, machine StateMachine) (_ *Store, err error) {
+func Open(config Config, machine StateMachine) (*Store, error) {
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
 	s := newStore(config)
-	if s.dir, err = datadir.Open(config.Dir, config.Mode, raftLogger(s.log), s.fail); err != nil {
-		return nil, fmt.Errorf("data directory %s: %w", config.Dir, err)
+	if err := s.openDir(); err != nil {
+		return nil, err
 	}
 	if err := s.start(machine); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -73,6 +83,14 @@ func newStore(config Config) *Store {
 	s.life, s.end = context.WithCancelCause(context.Background())
 	s.leader.change(s.life)
 	return s
+}
+
+func (s *Store) openDir() (err error) {
+	s.dir, err = datadir.Open(s.config.Dir, s.config.Mode, raftLogger(s.log), datadir.Owner{Life: s.life, Fail: s.fail})
+	if err != nil {
+		return fmt.Errorf("data directory %s: %w", s.config.Dir, err)
+	}
+	return nil
 }
 
 func (s *Store) start(machine StateMachine) (err error) {
@@ -99,21 +117,21 @@ func (s *Store) start(machine StateMachine) (err error) {
 	if err := s.self.check(); err != nil {
 		return err
 	}
-	if s.fsm, err = newFSM(machine, s.dir, s.fail); err != nil {
+	if s.fsm, err = newFSM(s.life, machine, s.dir, s.fail); err != nil {
 		return err
 	}
 	s.transport = s.newTransport()
 	if s.raft, err = raft.NewRaft(s.raftConfig(), s.fsm, s.dir.Logs, s.dir.Stable, s.dir.Snapshots, s.transport); err != nil {
 		return s.explainStart(err)
 	}
-	s.transport.raft.Store(s.raft)
 	s.serveRPC()
+	close(s.transport.started)
 	if hasState && identity.Cluster == "" { // it stopped half-way through founding
 		if err := s.dir.SaveCluster(datadir.NewID()); err != nil {
 			return err
 		}
 	}
-	for _, loop := range []func(){s.followLeadership, s.renewLeases, s.compact, func() { s.findCluster(hasState) }} {
+	for _, loop := range []func(){s.followElections, s.watchSpace, s.renewLeases, s.compact, func() { s.findCluster(hasState) }} {
 		s.running.Go(loop)
 	}
 	return nil
@@ -133,7 +151,7 @@ func (s *Store) raftConfig() *raft.Config {
 	c := raft.DefaultConfig()
 	c.LocalID, c.Logger = raft.ServerID(s.dir.Identity().Node), raftLogger(s.log)
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = s.tick(), s.tick(), s.tick()
-	c.BatchApplyCh, c.MaxAppendEntries = true, 256
+	c.BatchApplyCh, c.MaxAppendEntries = true, maxAppendEntries
 	c.ShutdownOnRemove = false
 	c.SnapshotThreshold = math.MaxUint64 // Raft counts entries; compact counts bytes
 	return c
@@ -157,10 +175,6 @@ func (s *Store) Self() Member { return s.self }
 // ClusterID is "" until the node has founded or found its cluster.
 func (s *Store) ClusterID() string { return s.dir.Identity().Cluster }
 
-// IsLeader reports whether this node believes that it leads. It is a hint for
-// sharing out work, and no promise that no other node believes the same.
-func (s *Store) IsLeader() bool { return s.raft.State() == raft.Leader }
-
 // Drain turns the node unready and hands over leadership. Reads stay right, and
 // writes go on, until Close.
 func (s *Store) Drain(ctx context.Context) {
@@ -178,12 +192,22 @@ func (s *Store) Close() error {
 		s.releaseLease()
 	}
 	s.fail(errClosed)
+	stopped := make(chan error, 1)
+	go func() { stopped <- s.stop() }()
+	select {
+	case err := <-stopped:
+		return err
+	case <-time.After(closePatience):
+		return fmt.Errorf("the disk of %s has not finished a write; the node stops without it", s.config.Dir)
+	}
+}
+
+func (s *Store) stop() error {
 	var err error
 	if s.raft != nil {
-		err = s.raft.Shutdown().Error()
+		err = errors.Join(s.rpcServer.Close(), s.raft.Shutdown().Error())
 		s.running.Wait()
-		err = errors.Join(err, s.rpcServer.Close())
-		s.rpcClient.CloseIdleConnections()
+		s.rpcClients.close()
 	}
 	if s.transport != nil {
 		err = errors.Join(err, s.transport.Close())

@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/hashicorp/raft"
@@ -22,19 +23,42 @@ func (s *Store) Transfer(ctx context.Context, node string) error {
 	if target.Suffrage != raft.Voter {
 		return ErrRefused.Errorf("node %s does not vote, so it cannot lead", s.member(target).Name)
 	}
-	if _, err := reportCall.on(ctx, s, string(target.ID), nothing{}); err != nil {
+	all := s.probe(ctx, []raft.Server{target})
+	if err := all.failed[target.ID]; err != nil {
 		return Classify(err)
+	}
+	if unfit := s.unfitToLead(all.reached[target.ID]); unfit != "" {
+		return ErrRefused.Errorf("node %s cannot lead: %s", s.member(target).Name, unfit)
 	}
 	_, err = transferCall.persistently(ctx, s, string(target.ID))
 	return err
 }
 
+func (s *Store) unfitToLead(r report) (reason string) {
+	switch {
+	case r.Draining:
+		return "it is shutting down"
+	case !r.hasRoom(0):
+		return "its disk is full"
+	case r.pendingWrite() >= probeTimeout*9/10: // as long as a probe could wait
+		return "its disk does not finish a write"
+	default:
+		return ""
+	}
+}
+
+// successor prefers a quick disk, and then the node that is furthest ahead.
 func (s *Store) successor(ctx context.Context) (best raft.Server, err error) {
-	_, leader := s.raft.LeaderWithID()
-	candidates := voters(s.servers())
-	reached := s.reports(ctx, candidates).reached
+	candidates := without(voters(s.servers()), s.leaderID())
+	reached := s.probe(ctx, candidates).reached
 	for _, server := range candidates {
-		if report, up := reached[server.ID]; up && !report.Draining && server.ID != leader && (best.ID == "" || report.Applied > reached[best.ID].Applied) {
+		report, up := reached[server.ID]
+		if !up || s.unfitToLead(report) != "" {
+			continue
+		}
+		rival := reached[best.ID]
+		quicker := cmp.Compare(rival.diskDelay()/slowDelay, report.diskDelay()/slowDelay)
+		if best.ID == "" || cmp.Or(quicker, cmp.Compare(report.Applied, rival.Applied)) > 0 {
 			best = server
 		}
 	}

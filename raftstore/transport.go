@@ -1,65 +1,80 @@
 package raftstore
 
 import (
-	"context"
+	"errors"
 	"io"
-	"net"
-	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/diameter-slf/slf/internal/pace"
-	"github.com/diameter-slf/slf/raftstore/internal/mesh"
 )
 
-const pooledRaftConnections = 3
+const pooledRaftConnections = 4
 
-// raftAddress puts the id into the address. Raft wants addresses unique, which
-// they are not while nodes swap them, and gives Dial nothing but the address.
-func raftAddress(m Member) raft.ServerAddress { return raft.ServerAddress(m.ID + "@" + m.Address) }
-
-func splitAddress(address raft.ServerAddress) (id, hostPort string) {
-	id, hostPort, _ = strings.Cut(string(address), "@")
-	return id, hostPort
-}
-
-type streamLayer struct {
-	*mesh.Listener
-	store *Store
-}
-
-func (l streamLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(l.store.life, timeout)
-	defer cancel()
-	id, hostPort := splitAddress(address)
-	return l.store.mesh.Dial(ctx, mesh.Raft, id, hostPort)
-}
-
-// transport keeps Raft from backing off, for up to ten seconds, from a node that
-// is down: a failed call returns only once the node is back, or is no longer ours
-// to replicate to.
+// transport is Raft's own, mended for nodes that are slow or down.
 type transport struct {
 	*raft.NetworkTransport
-	stream streamLayer
-	raft   atomic.Pointer[raft.Raft]
+	store *Store
+	// started is closed once store.raft is set.
+	started chan struct{}
+	// followers holds a *follower for each node that this one has replicated to.
+	followers sync.Map
+	// heard is the latest heartbeat from a term that this node had yet to store.
+	heard atomic.Pointer[heartbeat]
+}
+
+type heartbeat struct {
+	leader raft.ServerID
+	term   uint64
+	at     time.Time
 }
 
 func (s *Store) newTransport() *transport {
-	stream := streamLayer{s.mesh.Listener(mesh.Raft), s}
-	return &transport{stream: stream, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: stream, MaxPool: pooledRaftConnections, Timeout: max(s.config.Lease, 2*time.Second),
+	timeout := max(s.config.Lease, 2*time.Second)
+	network := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: s.newStreamLayer(timeout), MaxPool: pooledRaftConnections, Timeout: timeout,
 		Logger: raftLogger(s.log), MsgpackUseNewTimeFormat: true,
-	})}
+		MaxRPCsInFlight: 1, // no pipeline, so that every append passes through AppendEntries
+	})
+	return &transport{NetworkTransport: network, store: s, started: make(chan struct{})}
 }
 
-func (t *transport) LocalAddr() raft.ServerAddress { return raftAddress(t.stream.store.self) }
+func (t *transport) LocalAddr() raft.ServerAddress { return raftAddress(t.store.self) }
+
+// SetHeartbeatHandler leaves a new term to the append that follows the heartbeat.
+// Raft would store it here, beside its main loop: on a slow disk the leader would
+// get no answer, and on a hung one the terms would pile up and land in any order.
+func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) {
+	t.NetworkTransport.SetHeartbeatHandler(func(rpc raft.RPC) {
+		<-t.started
+		term := t.store.raft.CurrentTerm()
+		request, isAppend := rpc.Command.(*raft.AppendEntriesRequest)
+		if !isAppend || request.Term <= term {
+			handle(rpc)
+			return
+		}
+		t.heard.Store(&heartbeat{raft.ServerID(request.ID), request.Term, time.Now()})
+		rpc.Respond(&raft.AppendEntriesResponse{Term: term}, nil)
+	})
+}
+
+var errYielded = errors.New("this node is giving way to another leader")
 
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, args *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
-	err := t.NetworkTransport.AppendEntries(id, target, args, reply)
-	if isHeartbeat := args.PrevLogEntry == 0 && len(args.Entries) == 0; err != nil && !isHeartbeat {
-		t.awaitReturn(id, args.Term)
+	<-t.started
+	if args.Term == t.store.yieldedTerm.Load() {
+		return errYielded
+	}
+	isHeartbeat := args.PrevLogEntry == 0 && len(args.Entries) == 0
+	if isHeartbeat {
+		return t.NetworkTransport.AppendEntries(id, target, args, reply)
+	}
+	err := t.follower(id).append(target, args, reply)
+	if err != nil {
+		t.awaitReturn(id, args.Term, 0)
 	}
 	return err
 }
@@ -67,20 +82,19 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, a
 func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, args *raft.InstallSnapshotRequest, reply *raft.InstallSnapshotResponse, data io.Reader) error {
 	err := t.NetworkTransport.InstallSnapshot(id, target, args, reply, data)
 	if err != nil {
-		t.awaitReturn(id, args.Term)
+		t.awaitReturn(id, args.Term, args.Size)
 	}
 	return err
 }
 
-func (t *transport) awaitReturn(id raft.ServerID, term uint64) {
-	s := t.stream.store
-	for r := t.raft.Load(); r != nil && r.State() == raft.Leader && r.CurrentTerm() == term; {
-		server, isMember := findServer(r.GetConfiguration().Configuration().Servers, string(id))
-		if !isMember {
-			return
-		}
-		if conn, err := t.stream.Dial(server.Address, 2*s.tick()); err == nil {
-			_ = conn.Close() // it was only a probe
+// awaitReturn ends once a node can take that many bytes, or is no longer ours to
+// replicate to. Raft would back off for up to ten seconds from one that is down,
+// and fill the memory of one whose disk hangs.
+func (t *transport) awaitReturn(id raft.ServerID, term uint64, bytes int64) {
+	s := t.store
+	for s.IsLeader() && s.raft.CurrentTerm() == term && s.isMember(string(id)) {
+		report, reached := s.reports(s.life, []raft.Server{{ID: id}}).reached[id]
+		if reached && report.pendingWrite() < s.tick() && report.free() >= bytes {
 			return
 		}
 		if !pace.Pause(s.life, s.tick()/4) {

@@ -66,7 +66,7 @@ func (f *fsm) startDigest(index uint64) {
 		if d.err = err; err == nil {
 			defer snapshot.Release()
 			hash := sha256.New()
-			d.err = snapshot.Save(hash)
+			d.err = snapshot.Save(writerUntil{f.life, hash})
 			d.sum = hex.EncodeToString(hash.Sum(nil))
 		}
 	}()

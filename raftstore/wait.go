@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"context"
+	"io"
 	"sync"
 
 	"github.com/hashicorp/raft"
@@ -72,4 +73,29 @@ func inParallel[In, Out any](inputs []In, f func(In) Out) []Out {
 	}
 	calls.Wait()
 	return outputs
+}
+
+// writerUntil and readerUntil fail once their context has ended.
+type writerUntil struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (u writerUntil) Write(b []byte) (int, error) {
+	if err := context.Cause(u.ctx); err != nil {
+		return 0, err
+	}
+	return u.w.Write(b)
+}
+
+type readerUntil struct {
+	ctx context.Context
+	r   io.Reader
+}
+
+func (u readerUntil) Read(b []byte) (int, error) {
+	if err := context.Cause(u.ctx); err != nil {
+		return 0, err
+	}
+	return u.r.Read(b)
 }

@@ -73,8 +73,8 @@ func (s *Store) commitAsLeader(ctx context.Context, data []byte) (outcome, error
 		return outcome{}, ErrRefused.Errorf("the leader cannot read the write: %v", err)
 	}
 	if e.kind == kindCommand || e.kind == kindRestoreChunk {
-		if err := s.dir.CheckSpace(0); err != nil {
-			return outcome{}, ErrDiskFull.Errorf("the disk of node %s is full: %v", s.self.Name, err)
+		if err := l.checkSpace(); err != nil {
+			return outcome{}, err
 		}
 	}
 	committed, err := l.commit(data)

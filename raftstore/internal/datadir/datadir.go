@@ -2,6 +2,7 @@
 package datadir
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -17,6 +18,9 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/diameter-slf/slf/raftstore/internal/delay"
 )
 
 const (
@@ -32,14 +36,29 @@ type Dir struct {
 	Stable    raft.StableStore
 	Snapshots raft.SnapshotStore
 
-	bolt     *guardedBolt
+	owner Owner
+	bolt  *raftboltdb.BoltStore
+	log   *alignedLog
+
 	identity atomic.Pointer[Identity]
 	saving   sync.Mutex
+
+	writing sync.Mutex
+	writes  delay.Meter
+	probes  singleflight.Group
+	free    atomic.Int64
 }
 
-// Open locks the directory, and makes it if need be. onFailure is told when the
-// log can no longer be written.
-func Open(path, mode string, log hclog.Logger, onFailure func(error)) (_ *Dir, err error) {
+// Owner is the node that uses a directory.
+type Owner struct {
+	// Life ends the wait for room on a full disk.
+	Life context.Context
+	// Fail is told when the directory can no longer be written.
+	Fail func(error)
+}
+
+// Open locks the directory, and makes it if need be.
+func Open(path, mode string, log hclog.Logger, owner Owner) (_ *Dir, err error) {
 	if _, err := ReadIdentity(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
@@ -56,23 +75,30 @@ func Open(path, mode string, log hclog.Logger, onFailure func(error)) (_ *Dir, e
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", logFile, err)
 	}
-	d := &Dir{Path: path, bolt: &guardedBolt{BoltStore: bolt, dir: path, onFailure: onFailure}}
+	d := &Dir{Path: path, owner: owner, bolt: bolt}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, d.Close())
 		}
 	}()
-	d.Stable = d.bolt
-	if d.Logs, err = raft.NewLogCache(cachedLogs, d.bolt); err != nil {
+	guarded := guardedBolt{bolt, d}
+	cached, err := raft.NewLogCache(cachedLogs, guarded)
+	if err != nil {
 		return nil, err
 	}
+	d.log = &alignedLog{LogStore: cached}
+	d.Logs, d.Stable = d.log, guarded
+	_ = d.CheckSpace(0) // only for Disk: a node starts on a full one too
 	if d.Snapshots, err = raft.NewFileSnapshotStoreWithLogger(path, 1, log); err != nil {
 		return nil, err
 	}
 	if err := d.loadIdentity(mode); err != nil {
 		return nil, err
 	}
-	return d, errors.Join(d.clearScratch(), d.checkContinuity())
+	if err := errors.Join(d.clearScratch(), d.checkContinuity()); err != nil {
+		return nil, err
+	}
+	return d, d.AlignLog()
 }
 
 // HasState reports whether Raft has stored anything here.
@@ -117,7 +143,8 @@ func (d *Dir) checkContinuity() error {
 }
 
 // ErrSnapshot says that the directory's snapshot cannot be used.
-var ErrSnapshot = errors.New("the snapshot is corrupt or unusable (join the cluster again with an empty directory, or restore a backup)")
+var ErrSnapshot = errors.New("the snapshot is corrupt or unusable (keep this directory, and give the node a new one: " +
+	"it can join its cluster again, or found one to restore a backup into)")
 
 // Close releases the lock.
 func (d *Dir) Close() error { return d.bolt.Close() }

@@ -86,7 +86,7 @@ func (d *Dir) changeIdentity(edit func(*Identity)) error {
 	defer d.saving.Unlock()
 	identity := d.Identity()
 	edit(&identity)
-	return d.saveIdentity(identity)
+	return d.Write(func() error { return d.saveIdentity(identity) })
 }
 
 func (d *Dir) saveIdentity(identity Identity) error {

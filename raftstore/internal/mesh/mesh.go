@@ -23,6 +23,10 @@ const (
 	maxLearned     = 256
 )
 
+// Raft reads a snapshot without a deadline, and does nothing else meanwhile, so
+// a sender that has vanished must be noticed within seconds.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 5 * time.Second, Interval: time.Second, Count: 5}
+
 // Channel names what a connection carries.
 type Channel string
 
@@ -58,7 +62,7 @@ type Mesh struct {
 
 // Listen binds the port.
 func Listen(config Config) (*Mesh, error) {
-	listener, err := net.Listen("tcp", config.Bind)
+	listener, err := (&net.ListenConfig{KeepAliveConfig: keepAlive}).Listen(context.Background(), "tcp", config.Bind)
 	if err != nil {
 		return nil, err
 	}
@@ -122,11 +126,12 @@ func (m *Mesh) Dial(ctx context.Context, channel Channel, node, address string) 
 func (m *Mesh) dial(ctx context.Context, channel Channel, node, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, greetingTime)
 	defer cancel()
+	plain := &net.Dialer{KeepAliveConfig: keepAlive}
 	var dialer interface {
 		DialContext(ctx context.Context, network, address string) (net.Conn, error)
-	} = &net.Dialer{}
+	} = plain
 	if m.config.TLS != nil {
-		dialer = &tls.Dialer{Config: m.config.TLS()}
+		dialer = &tls.Dialer{NetDialer: plain, Config: m.config.TLS()}
 	}
 	conn, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
