@@ -29,9 +29,10 @@ const (
 	kindRestoreAbort entryKind = 8
 
 	// From Level2 on.
-	kindLevel entryKind = 9 // a Level, as JSON
+	kindLevel       entryKind = 9  // a Level, as JSON
+	kindLeaseBounds entryKind = 10 // leaseBounds, as JSON
 
-	lastKind = kindLevel
+	lastKind = kindLeaseBounds
 )
 
 type requestID [16]byte
@@ -58,7 +59,9 @@ func newEntry(kind entryKind, payload []byte) entry {
 	return entry{kind, newRequestID("", nil), payload}
 }
 
-type jsonPayload interface{ Member | time.Duration | Level }
+type jsonPayload interface {
+	Member | time.Duration | Level | leaseBounds
+}
 
 func newJSONEntry[T jsonPayload](kind entryKind, value T) entry {
 	payload, _ := json.Marshal(value) // strings and numbers cannot fail

@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/diameter-slf/slf/raftstore/internal/datadir"
+	"github.com/diameter-slf/slf/raftstore/internal/ledger"
 )
 
 // clusterState is what the store itself replicates. A change makes a new one.
@@ -22,7 +23,9 @@ type clusterState struct {
 	// the times that one has left.
 	Servers    []string `json:"servers"`
 	Departures uint64   `json:"departures"`
-	// LongestLease is the longest that any leader has been set to grant.
+	// SettledDepartures counts those whose leases are known to have ended.
+	SettledDepartures uint64 `json:"settled_departures,omitempty"`
+	// LongestLease is the longest that a node may hold.
 	LongestLease time.Duration `json:"longest_lease"`
 	// Level is left out at Level1.
 	Level Level `json:"level,omitempty"`
@@ -43,11 +46,15 @@ type fsm struct {
 	machine StateMachine
 	dir     *datadir.Dir
 	fail    func(error)
+	// ledger is this node's as a voter. The log tells when it may be incomplete.
+	ledger *ledger.Ledger
 	// replayed is the last index that the log held at start.
 	replayed uint64
 
 	// applied is kept here because Raft's own index means queued, not applied.
-	applied    atomic.Uint64
+	applied atomic.Uint64
+	// applying is the entry whose effects may be seen already.
+	applying   atomic.Uint64
 	advanced   broadcast
 	written    atomic.Int64 // bytes of entries applied by this process
 	state      atomic.Pointer[clusterState]
@@ -55,6 +62,7 @@ type fsm struct {
 
 	mu          sync.Mutex
 	broken      error
+	voters      []string // in the last configuration that this run has applied
 	loadFailure error
 	recent      recentWrites
 	upload      *upload
@@ -63,7 +71,7 @@ type fsm struct {
 
 func newFSM(life context.Context, machine StateMachine, dir *datadir.Dir, fail func(error)) (*fsm, error) {
 	last, err := dir.Logs.LastIndex()
-	f := &fsm{life: life, machine: machine, dir: dir, fail: fail, replayed: last}
+	f := &fsm{life: life, machine: machine, dir: dir, fail: fail, ledger: ledger.New(time.Now()), replayed: last}
 	f.state.Store(&clusterState{})
 	f.departedAt.Store(&time.Time{})
 	return f, err
@@ -76,6 +84,7 @@ func (f *fsm) Apply(log *raft.Log) any {
 	if f.broken != nil {
 		return f.broken
 	}
+	f.applying.Store(log.Index)
 	result, err := f.applyOnce(log.Index, log.Data)
 	if err != nil {
 		f.broken = fmt.Errorf("cannot apply log entry %d: %w", log.Index, err)
@@ -114,7 +123,12 @@ func (f *fsm) apply(index uint64, e entry) (result []byte, err error) {
 		if err := changeBy(f, e, func(state *clusterState, level Level) { state.Level = max(state.Level, level) }); err != nil {
 			return nil, err
 		}
+		f.ledger.Doubt(time.Now())
 		return nil, f.adoptLevel(f.state.Load().Level)
+	case kindLeaseBounds:
+		return nil, changeBy(f, e, func(state *clusterState, bounds leaseBounds) {
+			state.LongestLease, state.SettledDepartures = bounds.LongestLease, bounds.SettledDepartures
+		})
 	case kindVerify:
 		f.startDigest(index)
 		return json.Marshal(index)
@@ -173,6 +187,10 @@ func (f *fsm) StoreConfiguration(index uint64, configuration raft.Configuration)
 		}
 		state.Servers = servers
 	})
+	if ids := idsOf(voters(configuration.Servers)); !slices.Equal(ids, f.voters) {
+		f.voters = ids
+		f.ledger.Doubt(time.Now())
+	}
 	f.advance(index)
 }
 

@@ -5,27 +5,58 @@ import (
 	"maps"
 	"time"
 
-	"github.com/hashicorp/raft"
-
-	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/raftstore/internal/delay"
+	"github.com/diameter-slf/slf/raftstore/internal/ledger"
 )
 
 // holder is the leader's record of one node's leases, guarded by leadership.mu.
 type holder struct {
 	id        string
-	inherited time.Time            // an earlier leader's lease may last until then
-	granted   map[string]time.Time // ours do, by the node's incarnation
-	applied   uint64               // what the node is known to have applied
-	wanted    uint64               // what writes wait for it to apply
-	polling   bool
+	granted   map[string]time.Time // the ends of our leases, by the node's incarnation
+	inherited time.Time            // one that we did not grant may last until then
+	extended  time.Time            // and so may one that voters extended
+	// hasOurLength is set once the node has a lease of ours, and so none that is longer.
+	hasOurLength bool
+
+	// The incarnation that we last granted to, where it is, and the least index for its leases.
+	incarnation, address string
+	floor                uint64
+	// due is what the node must have applied to get its next lease.
+	due      uint64
+	dueSince time.Time
+
+	applied uint64 // what the node is known to have applied
+	wanted  uint64 // what writes wait for it to apply
+	polling bool
+	waits   delay.Meter
+	waited  time.Duration
 }
 
-func (h *holder) expiry() time.Time {
-	expiry := h.inherited
+func (h *holder) grantedUntil() (end time.Time) {
 	for _, until := range h.granted {
-		expiry = latest(expiry, until)
+		end = latest(end, until)
 	}
-	return expiry
+	return end
+}
+
+func (h *holder) expiry() time.Time { return latest(h.grantedUntil(), latest(h.inherited, h.extended)) }
+
+func (h *holder) holds(now time.Time) bool { return h.expiry().After(now) }
+
+// hasMoved reports whether a node at that address may be a copy, while the
+// original is only frozen and still has our lease.
+func (h *holder) hasMoved(address string, now time.Time) bool {
+	return address != h.address && h.grantedUntil().After(now)
+}
+
+// keepsUp decides whether writes are to go on waiting for the node. One that
+// holds a lease has all of it to apply what the leader had when it was granted.
+// One that has none must do so within half as long.
+func (h *holder) keepsUp(applied, leaderApplied uint64, now time.Time, lease time.Duration) bool {
+	if h.dueSince.IsZero() || !h.holds(now) && now.Sub(h.dueSince) > lease/2 {
+		h.due, h.dueSince = leaderApplied, now
+	}
+	return applied >= h.due
 }
 
 func (l *leadership) holderOf(id string) *holder {
@@ -40,25 +71,62 @@ func (s *Store) grantLease(ctx context.Context, request leaseRequest) (leaseGran
 	if err != nil {
 		return leaseGrant{}, err
 	}
-	if err := l.confirm(ctx); err != nil {
-		return leaseGrant{}, err
-	}
 	if !s.isMember(request.Member.ID) {
-		return leaseGrant{}, ErrRefused.Errorf("it was removed from the cluster; empty its data directory to join again")
+		if err := l.confirm(ctx); err != nil { // a deposed leader may not know of the node
+			return leaseGrant{}, err
+		}
+		return leaseGrant{}, errRemoved
 	}
 	l.noteMember(request.Member)
+	due, err := l.judge(request)
+	if due > request.Applied || err != nil {
+		return leaseGrant{Index: due, LeaderApplied: s.fsm.applied.Load()}, err
+	}
+	if err := l.confirm(ctx, ledger.Holder{Node: request.Member.ID, Incarnation: request.Incarnation}); err != nil {
+		return leaseGrant{}, err
+	}
+	return l.grant(request)
+}
 
+// judge returns what the node must have applied to get a lease.
+func (l *leadership) judge(request leaseRequest) (due uint64, err error) {
+	s := l.store
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	// Read under the lock: a write either finds this lease, or is in its index.
-	grant := leaseGrant{Index: s.fsm.applied.Load()}
-	if request.Applied < l.appliedLately[1] {
-		return grant, nil // writes would wait for a node that is far behind
-	}
 	h, now := l.holderOf(request.Member.ID), time.Now()
+	if h.hasMoved(request.Member.Address, now) {
+		return 0, ErrUnavailable.Errorf("the lease that the node held at %s has yet to run out", h.address)
+	}
+	if request.GrantTerm == l.term {
+		h.hasOurLength = true
+		h.inherited = earliest(h.inherited, now.Add(s.config.Lease))
+	}
+	if h.keepsUp(request.Applied, s.fsm.applied.Load(), now, s.config.Lease) {
+		return 0, nil
+	}
+	return h.due, nil
+}
+
+// grant gives a lease whose index has only the writes that may be acknowledged.
+// Any other finds the lease when it settles, so the node waits for none of them.
+func (l *leadership) grant(request leaseRequest) (leaseGrant, error) {
+	s := l.store
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !s.isMember(request.Member.ID) {
+		return leaseGrant{}, errRemoved
+	}
+	h, now, applied := l.holderOf(request.Member.ID), time.Now(), s.fsm.applied.Load()
+	if h.incarnation != request.Incarnation { // h.applied may be what an earlier run had
+		h.incarnation, h.address, h.floor = request.Incarnation, request.Member.Address, applied
+	}
 	maps.DeleteFunc(h.granted, func(_ string, until time.Time) bool { return until.Before(now) })
-	grant.Duration, h.granted[request.Incarnation] = s.config.Lease, now.Add(s.config.Lease)
-	return grant, nil
+	h.granted[request.Incarnation] = now.Add(s.config.Lease)
+	h.due, h.dueSince = applied, now
+	return leaseGrant{
+		Index: max(l.acknowledged, h.floor), Duration: s.config.Lease,
+		Term: l.term, LeaderApplied: applied, Settled: l.settled,
+	}, nil
 }
 
 func (s *Store) acceptRelease(ctx context.Context, release leaseRelease) (nothing, error) {
@@ -68,90 +136,15 @@ func (s *Store) acceptRelease(ctx context.Context, release leaseRelease) (nothin
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if h := l.holders[release.Node]; h != nil {
-		delete(h.granted, release.Incarnation)
-		if release.Term == l.term { // else a later run of the node may hold the inherited lease
-			h.inherited = time.Time{}
-		}
-		l.changed.notify()
+	h := l.holders[release.Node]
+	if h == nil {
+		return nothing{}, nil
 	}
+	delete(h.granted, release.Incarnation)
+	// A release that was long on its way may come after a later run has got a lease.
+	if release.Term == l.term && len(h.granted) == 0 {
+		h.inherited, h.extended = time.Time{}, time.Time{}
+	}
+	l.changed.notify()
 	return nothing{}, nil
-}
-
-// settle waits until no node can read the state before index. Leases granted
-// from now on come with a later index, so it waits only for those that exist.
-func (l *leadership) settle(ctx context.Context, index uint64) error {
-	deadlines := l.lagging(index)
-	for {
-		changed := l.changed.wait()
-		wait := l.timeToSettle(index, deadlines)
-		if wait <= 0 {
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-time.After(wait):
-		case <-l.ctx.Done():
-			return errNotLeader
-		case <-ctx.Done():
-			return ErrUnavailable.Errorf("a node that holds a read lease has not applied the write yet")
-		}
-	}
-}
-
-// lagging returns the holders that may lack index, each with the end of its
-// lease, and starts asking them.
-func (l *leadership) lagging(index uint64) map[*holder]time.Time {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	deadlines, now := map[*holder]time.Time{}, time.Now()
-	for _, h := range l.holders {
-		if expiry := h.expiry(); h.id != l.store.self.ID && h.applied < index && expiry.After(now) {
-			deadlines[h], h.wanted = expiry, max(h.wanted, index)
-			l.store.transport.follower(raft.ServerID(h.id)).announceCommit()
-			if !h.polling {
-				h.polling = true
-				go l.poll(h)
-			}
-		}
-	}
-	return deadlines
-}
-
-func (l *leadership) timeToSettle(index uint64, deadlines map[*holder]time.Time) time.Duration {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	now := time.Now()
-	wait := l.departedUntil.Sub(now)
-	for h, deadline := range deadlines {
-		if h.applied < index {
-			wait = max(wait, min(deadline.Sub(now), h.expiry().Sub(now)))
-		}
-	}
-	return wait
-}
-
-// poll asks a holder to report when it has applied what writes wait for.
-func (l *leadership) poll(h *holder) {
-	for {
-		l.mu.Lock()
-		wanted := h.wanted
-		h.polling = h.applied < wanted && h.expiry().After(time.Now()) && l.ctx.Err() == nil
-		needed := h.polling
-		l.mu.Unlock()
-		if !needed {
-			return
-		}
-		ctx, cancel := context.WithTimeout(l.ctx, 4*l.store.tick())
-		applied, err := appliedCall.on(ctx, l.store, h.id, wanted)
-		cancel()
-		if err != nil {
-			pace.Pause(l.ctx, retryPause)
-			continue
-		}
-		l.mu.Lock()
-		h.applied = max(h.applied, applied)
-		l.mu.Unlock()
-		l.changed.notify()
-	}
 }

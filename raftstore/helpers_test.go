@@ -189,3 +189,15 @@ func leaderOf(t *testing.T, nodes ...*testNode) (leader *testNode) {
 	})
 	return leader
 }
+
+// crash stops the node without giving back its lease.
+func (n *testNode) crash() {
+	n.fail(errors.New("crashed"))
+	n.stop()
+}
+
+func (n *testNode) addReplica() *testNode {
+	replica := newTestNode(n.t, n)
+	replica.name, replica.config.ReadReplica, replica.config.Lease = "replica", true, n.config.Lease
+	return replica.start()
+}

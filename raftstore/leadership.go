@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"github.com/diameter-slf/slf/internal/pace"
 )
 
@@ -19,29 +17,25 @@ type leadership struct {
 	term  uint64
 	ctx   context.Context
 	end   context.CancelCauseFunc
-	begun chan struct{} // closed when the inherited leases are known
+	begun chan struct{} // closed once all of the earlier terms' log is applied
 
 	survey *survey
 	// reconfiguring has room for the one change of membership that may be under way.
 	reconfiguring chan struct{}
 
-	barrierMu     sync.Mutex
-	nextBarrier   *barrier
-	barrierWanted chan struct{}
+	roundMu     sync.Mutex
+	nextRound   *round
+	roundWanted chan struct{}
 
 	mu      sync.Mutex
 	holders map[string]*holder
-	// Until then a node that has left the cluster may hold a lease.
+	quorum  quorumState
+	// Until then a node that left the cluster in an earlier term may hold a lease.
 	departedUntil time.Time
-	// What this node had applied one and two ticks ago.
-	appliedLately [2]uint64
-	changed       broadcast
-}
-
-// barrier is one log entry that confirms our leadership to all who wait for it.
-type barrier struct {
-	done chan struct{}
-	err  error
+	// No write beyond acknowledged has been acknowledged, by any leader. All up
+	// to settled are in force.
+	acknowledged, settled uint64
+	changed               broadcast
 }
 
 func (s *Store) updateLeadership() {
@@ -54,15 +48,16 @@ func (s *Store) updateLeadership() {
 		old.end(errNotLeader)
 		s.leadership.Store(nil)
 	}
-	if leading {
-		l := &leadership{
-			store: s, term: term, begun: make(chan struct{}), reconfiguring: make(chan struct{}, 1),
-			survey: newSurvey(), barrierWanted: make(chan struct{}, 1), holders: map[string]*holder{},
-		}
-		l.ctx, l.end = context.WithCancelCause(s.life)
-		s.leadership.Store(l)
-		s.running.Go(l.run)
+	if !leading {
+		return
 	}
+	l := &leadership{
+		store: s, term: term, begun: make(chan struct{}), survey: newSurvey(),
+		reconfiguring: make(chan struct{}, 1), roundWanted: make(chan struct{}, 1), holders: map[string]*holder{},
+	}
+	l.ctx, l.end = context.WithCancelCause(s.life)
+	s.leadership.Store(l)
+	s.running.Go(l.run)
 }
 
 func (s *Store) currentLeadership(ctx context.Context) (*leadership, error) {
@@ -98,34 +93,12 @@ func (l *leadership) run() {
 		}
 	}
 	close(l.begun)
+	l.store.running.Go(l.runRounds)
 	pilot := l.startAutopilot()
-	defer func() { <-pilot.Stop() }()
-	l.store.running.Go(l.writeBarriers)
-	l.store.running.Go(l.maintain)
-	for pace.Pause(l.ctx, l.store.tick()) {
-		l.mu.Lock()
-		l.appliedLately = [2]uint64{l.store.fsm.applied.Load(), l.appliedLately[0]}
-		l.mu.Unlock()
-	}
+	l.maintain()
+	<-pilot.Stop()
 }
 
-// maintain makes the writes that no client asks for. An idle cluster needs none.
-func (l *leadership) maintain() {
-	for l.ctx.Err() == nil {
-		surveyed := l.survey.changed.wait()
-		if err := errors.Join(l.handOverIfFull(), l.raiseLevel(), l.abortAbandonedRestore()); err != nil {
-			l.store.log.Debug("the leader will try again", "error", err)
-		}
-		select {
-		case <-surveyed:
-		case <-l.ctx.Done():
-		}
-	}
-}
-
-// begin assumes that every node holds a lease from an earlier leader. Each such
-// lease was asked for before a barrier that is in our log, and so before we last
-// heard from a leader.
 func (l *leadership) begin() error {
 	s := l.store
 	if err := s.await(l.ctx, s.raft.Barrier(0)); err != nil {
@@ -136,26 +109,35 @@ func (l *leadership) begin() error {
 			return err
 		}
 	}
-	longest := s.fsm.state.Load().LongestLease
-	inherited := latest(s.born, s.raft.LastContact()).Add(longest)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, server := range s.servers() {
-		l.holderOf(string(server.ID)).inherited = inherited
+	l.acknowledged = s.fsm.applied.Load()
+	l.inheritDepartures()
+	if s.Level() == Level1 {
+		l.inheritByLastContact()
 	}
-	l.departedUntil = s.fsm.departedAt.Load().Add(longest)
-	l.appliedLately = [2]uint64{s.fsm.applied.Load(), s.fsm.applied.Load()}
 	return l.check()
 }
 
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
+// maintain makes the writes that no client asks for. An idle cluster needs none.
+func (l *leadership) maintain() {
+	for l.ctx.Err() == nil {
+		surveyed := l.survey.changed.wait()
+		err := errors.Join(l.handOverIfFull(), l.raiseLevel(), l.tightenLeaseBounds(), l.abortAbandonedRestore())
+		if err != nil {
+			l.store.log.Debug("the leader will try again", "error", err)
+		}
+		select {
+		case <-surveyed:
+		case <-l.ctx.Done():
+		}
 	}
-	return b
 }
 
 func (l *leadership) commit(data []byte) (outcome, error) {
+	if err := l.check(); err != nil {
+		return outcome{}, err
+	}
 	future := l.store.raft.Apply(data, 0)
 	if err := l.store.await(l.ctx, future); err != nil {
 		return outcome{}, err
@@ -165,51 +147,4 @@ func (l *leadership) commit(data []byte) (outcome, error) {
 	}
 	result, _ := future.Response().([]byte)
 	return outcome{Index: future.Index(), Result: result}, l.check()
-}
-
-// requestBarrier returns a barrier that will be written after this call.
-func (l *leadership) requestBarrier() *barrier {
-	l.barrierMu.Lock()
-	defer l.barrierMu.Unlock()
-	if l.nextBarrier == nil {
-		l.nextBarrier = &barrier{done: make(chan struct{})}
-		l.barrierWanted <- struct{}{}
-	}
-	return l.nextBarrier
-}
-
-func (l *leadership) writeBarriers() {
-	for {
-		select {
-		case <-l.barrierWanted:
-		case <-l.ctx.Done():
-			return
-		}
-		l.barrierMu.Lock()
-		b := l.nextBarrier
-		l.nextBarrier = nil
-		l.barrierMu.Unlock()
-		b.err = l.store.await(l.ctx, l.store.raft.Barrier(0))
-		close(b.done)
-	}
-}
-
-// confirm returns nil if this node still led at some moment after the call.
-// Raft's VerifyLeader will not do: it counts the replies of non-voters.
-func (l *leadership) confirm(ctx context.Context) error {
-	if servers := l.store.servers(); len(servers) == 1 && servers[0].ID == raft.ServerID(l.store.self.ID) {
-		return l.check() // there is nobody else to lead
-	}
-	b := l.requestBarrier()
-	select {
-	case <-b.done:
-		if b.err != nil {
-			return b.err
-		}
-		return l.check()
-	case <-l.ctx.Done():
-		return errNotLeader
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

@@ -1,18 +1,19 @@
 package raftstore
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/raftstore/internal/datadir"
 )
 
-// A holder gives up this share of its lease, for clocks that run at different rates.
-const driftAllowance = 50
+// lessDrift shortens a time that another node counts too, by 2%: their clocks may run at different rates.
+func lessDrift(d time.Duration) time.Duration {
+	const driftAllowance = 50
+	return d - d/driftAllowance
+}
 
 // Freshness says what a node's state is worth.
 type Freshness int
@@ -27,24 +28,70 @@ const (
 	Current
 )
 
-// lease is the holder's side.
+// lease is the holder's side. Its times are those of Store.clock.
 type lease struct {
-	until         atomic.Int64 // nanoseconds after Store.born; zero before the first lease
+	until         atomic.Int64 // zero while there is none
 	leaderApplied atomic.Uint64
+	// All writes up to settled are known to be in force.
+	settled atomic.Uint64
 
 	mu      sync.Mutex
+	current heldLease
 	revoked bool
 	trouble error // why the last request brought no lease
 }
 
-func (l *lease) extend(until time.Duration) {
+// heldLease tells one lease from another.
+type heldLease struct {
+	// incarnation is new for each run, and after each release.
+	incarnation string
+	term        uint64
+	length      time.Duration
+}
+
+func (s *Store) clock() time.Duration { return time.Since(s.born) }
+
+func (l *lease) held() heldLease {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.revoked {
-		l.until.Store(max(l.until.Load(), int64(until)))
+	return l.current
+}
+
+// take counts a grant from the moment that it was asked for. It ends what is
+// left of a longer lease, so that the leader need not wait for that.
+func (l *lease) take(incarnation string, grant leaseGrant, asked, now time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.revoked || l.current.incarnation != incarnation {
+		return
+	}
+	l.current.term, l.current.length = grant.Term, grant.Duration
+	kept := min(time.Duration(l.until.Load()), now+lessDrift(grant.Duration))
+	l.until.Store(int64(max(kept, asked+lessDrift(grant.Duration))))
+}
+
+// extend needs a lease that has not run out: only then has every write that was
+// acknowledged so far waited for this node.
+func (l *lease) extend(held heldLease, asked, now time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	until := time.Duration(l.until.Load())
+	if l.current == held && now < until {
+		l.until.Store(int64(max(until, asked+lessDrift(held.length))))
 	}
 }
 
+// surrender ends the lease, and any that has been asked for. It returns their incarnation.
+func (l *lease) surrender() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	old := l.current.incarnation
+	l.current = heldLease{incarnation: datadir.NewID()}
+	l.until.Store(0)
+	return old
+}
+
+// revoke is for good.
 func (l *lease) revoke() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -98,77 +145,5 @@ func (s *Store) Ready() error {
 }
 
 func (s *Store) leaseLeft() time.Duration {
-	return max(0, time.Duration(s.lease.until.Load())-time.Since(s.born))
-}
-
-type leaseRequest struct {
-	Member      Member `json:"member"`
-	Incarnation string `json:"incarnation"`
-	Applied     uint64 `json:"applied"`
-}
-
-type leaseGrant struct {
-	// Index must be applied before the lease is used.
-	Index uint64 `json:"index"`
-	// Duration is zero for a node that must catch up first.
-	Duration time.Duration `json:"duration"`
-}
-
-type leaseRelease struct {
-	Node        string `json:"node"`
-	Incarnation string `json:"incarnation"`
-	Term        uint64 `json:"term"`
-}
-
-func (s *Store) renewLeases() {
-	for held := false; s.life.Err() == nil; {
-		wait, err := s.renewLease()
-		s.lease.setTrouble(err)
-		if err != nil {
-			wait = s.tick() / 10
-		}
-		if holds := s.leaseLeft() > 0; holds != held && s.life.Err() == nil {
-			if held = holds; held {
-				s.log.Info("ready: holding a read lease", "applied", s.fsm.applied.Load())
-			} else if !s.draining.Load() {
-				s.log.Warn("not ready: the read lease has run out", "error", err)
-			}
-		}
-		pace.Pause(s.life, wait)
-	}
-}
-
-// renewLease returns how long to wait before the next request.
-func (s *Store) renewLease() (time.Duration, error) {
-	ctx, cancel := context.WithTimeout(s.life, s.config.Lease/2)
-	defer cancel()
-	asked := time.Since(s.born)
-	grant, err := leaseCall.onLeader(ctx, s, leaseRequest{Member: s.self, Incarnation: s.incarnation, Applied: s.fsm.applied.Load()})
-	if err != nil {
-		return 0, err
-	}
-	s.lease.leaderApplied.Store(grant.Index)
-	if err := s.fsm.await(ctx, grant.Index); err != nil {
-		return 0, fmt.Errorf("catching up: at entry %d of %d", s.fsm.applied.Load(), grant.Index)
-	}
-	if grant.Duration > 0 {
-		s.lease.extend(asked + grant.Duration - grant.Duration/driftAllowance)
-	}
-	return grant.Duration / 10, nil
-}
-
-func (s *Store) releaseLease() {
-	s.draining.Store(true)
-	s.lease.revoke()
-	ctx, cancel := context.WithTimeout(s.life, 2*s.tick())
-	defer cancel()
-	if len(s.servers()) > 1 {
-		// If this fails, writes wait for the lease to run out, as after a crash.
-		_, _ = releaseCall.persistently(ctx, s, leaseRelease{Node: s.self.ID, Incarnation: s.incarnation, Term: s.raft.CurrentTerm()})
-	}
-}
-
-func (s *Store) awaitApplied(ctx context.Context, index uint64) (uint64, error) {
-	err := s.fsm.await(ctx, index)
-	return s.fsm.applied.Load(), err
+	return max(0, time.Duration(s.lease.until.Load())-s.clock())
 }

@@ -70,6 +70,8 @@ func (s *Store) member(server raft.Server) Member {
 	return member
 }
 
+func (s *Store) nameOf(id string) string { return s.member(raft.Server{ID: raft.ServerID(id)}).Name }
+
 // resolve finds the one member with this id, name or address.
 func (s *Store) resolve(node string) (raft.Server, error) {
 	found := slices.DeleteFunc(slices.Clone(s.servers()), func(server raft.Server) bool {
@@ -119,6 +121,10 @@ func (l *leadership) reconfigure(ctx context.Context, change func() error) error
 
 // configure commits a change of Raft's configuration. It is called within reconfigure.
 func (l *leadership) configure(change func() raft.IndexFuture) error {
+	// So the voters whose promises hold are never more than one change behind.
+	if err := l.confirm(l.ctx); err != nil {
+		return err
+	}
 	return l.store.await(l.ctx, change())
 }
 

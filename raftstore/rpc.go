@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/raftstore/internal/ledger"
 	"github.com/diameter-slf/slf/raftstore/internal/mesh"
 )
 
@@ -34,6 +35,10 @@ var (
 	proposeCall  procedure[[]byte, outcome]
 	leaseCall    procedure[leaseRequest, leaseGrant]
 	releaseCall  procedure[leaseRelease, nothing]
+	witnessCall  procedure[ledger.Round, witnessReply]
+	extendCall   procedure[extensionRequest, nothing]
+	strikeCall   procedure[ledger.Holder, nothing]
+	settleCall   procedure[uint64, nothing]
 	appliedCall  procedure[uint64, uint64]
 	reportCall   procedure[reportRequest, report]
 	digestCall   procedure[uint64, string]
@@ -47,6 +52,10 @@ func init() {
 	proposeCall.define("/propose", (*Store).commitAsLeader)
 	leaseCall.define("/lease", (*Store).grantLease)
 	releaseCall.define("/release", (*Store).acceptRelease)
+	witnessCall.define("/witness", (*Store).witness)
+	extendCall.define("/extend", (*Store).agreeToExtend)
+	strikeCall.define("/strike", (*Store).strikeFromLedger)
+	settleCall.define("/settle", (*Store).settleAsLeader)
 	appliedCall.define("/applied", (*Store).awaitApplied)
 	reportCall.define("/report", (*Store).report)
 	digestCall.define("/digest", (*Store).digestAt)

@@ -136,6 +136,7 @@ func (f *fsm) Restore(r io.ReadCloser) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err == nil {
+		f.applying.Store(header.Index)
 		err = loaded.Install()
 	}
 	if f.loadFailure = err; err != nil {
@@ -152,6 +153,8 @@ func (f *fsm) Restore(r io.ReadCloser) error {
 		f.recent.add(id, write.Result)
 	}
 	f.setState(header.Cluster)
+	f.voters = nil
+	f.ledger.Doubt(time.Now())
 	f.advance(header.Index)
 	return nil
 }

@@ -24,8 +24,6 @@ type Store struct {
 	log    *slog.Logger
 	self   Member
 	born   time.Time
-	// incarnation tells this run's leases from those of earlier runs.
-	incarnation string
 
 	dir        *datadir.Dir
 	fsm        *fsm
@@ -78,9 +76,10 @@ func newStore(config Config) *Store {
 	config.Lease = cmp.Or(config.Lease, DefaultLease)
 	s := &Store{
 		config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
-		born: time.Now(), incarnation: datadir.NewID(), writeSlots: make(chan struct{}, maxPendingWrites),
+		born: time.Now(), writeSlots: make(chan struct{}, maxPendingWrites),
 	}
 	s.life, s.end = context.WithCancelCause(context.Background())
+	s.lease.current.incarnation = datadir.NewID()
 	s.leader.change(s.life)
 	return s
 }
@@ -131,7 +130,7 @@ func (s *Store) start(machine StateMachine) (err error) {
 			return err
 		}
 	}
-	for _, loop := range []func(){s.followElections, s.watchSpace, s.renewLeases, s.compact, func() { s.findCluster(hasState) }} {
+	for _, loop := range []func(){s.followElections, s.watchSpace, s.renewLeases, s.extendLeases, s.compact, func() { s.findCluster(hasState) }} {
 		s.running.Go(loop)
 	}
 	return nil
@@ -189,6 +188,8 @@ func (s *Store) Drain(ctx context.Context) {
 // Close gives up the node's lease, so that no write waits for it, and stops.
 func (s *Store) Close() error {
 	if s.raft != nil && s.Err() == nil {
+		s.draining.Store(true)
+		s.lease.revoke()
 		s.releaseLease()
 	}
 	s.fail(errClosed)

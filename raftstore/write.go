@@ -57,7 +57,11 @@ func (s *Store) propose(ctx context.Context, e entry) (outcome, error) {
 	select {
 	case s.writeSlots <- struct{}{}:
 		defer func() { <-s.writeSlots }()
-		return proposeCall.persistently(ctx, s, e.encode())
+		committed, err := proposeCall.persistently(ctx, s, e.encode())
+		if err == nil {
+			raise(&s.lease.settled, committed.Index)
+		}
+		return committed, err
 	case <-ctx.Done():
 		return outcome{}, ErrUnavailable.Errorf("%d writes are already waiting", maxPendingWrites)
 	}

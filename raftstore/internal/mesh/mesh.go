@@ -103,14 +103,16 @@ func (m *Mesh) Learn(node, address string) {
 	m.learned[node] = address
 }
 
+// Locate returns where to find a node that is on record at address.
+func (m *Mesh) Locate(node, address string) string {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return cmp.Or(m.learned[node], address)
+}
+
 // Dial connects to a node, which is on record at address.
 func (m *Mesh) Dial(ctx context.Context, channel Channel, node, address string) (net.Conn, error) {
-	m.mu.Lock()
-	learned, ok := m.learned[node]
-	m.mu.Unlock()
-	if ok {
-		address = learned
-	}
+	address = m.Locate(node, address)
 	conn, err := m.dial(ctx, channel, node, address)
 	if err != nil {
 		m.mu.Lock()
