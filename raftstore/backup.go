@@ -71,9 +71,9 @@ func (s *Store) Restore(ctx context.Context, backup io.Reader) (BackupInfo, erro
 func (s *Store) replicate(ctx context.Context, backup io.Reader) error {
 	id := newRequestID("", nil)
 	step := func(kind entryKind, data []byte) error {
-		committed, err := s.propose(ctx, newEntry(kind, slices.Concat(id[:], data)))
-		if err == nil && len(committed.Result) > 0 {
-			return ErrRefused.Errorf("%s", committed.Result)
+		refusal, err := s.propose(ctx, newEntry(kind, slices.Concat(id[:], data)))
+		if err == nil && len(refusal) > 0 {
+			return ErrRefused.Errorf("%s", refusal)
 		}
 		return err
 	}

@@ -3,6 +3,7 @@ package raftstore
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -31,8 +32,9 @@ const (
 	// From Level2 on.
 	kindLevel       entryKind = 9  // a Level, as JSON
 	kindLeaseBounds entryKind = 10 // leaseBounds, as JSON
+	kindBatch       entryKind = 11 // entries of kindCommand, each after its length as a varint
 
-	lastKind = kindLeaseBounds
+	lastKind = kindBatch
 )
 
 type requestID [16]byte
@@ -68,9 +70,35 @@ func newJSONEntry[T jsonPayload](kind entryKind, value T) entry {
 	return newEntry(kind, payload)
 }
 
-func (e entry) encode() []byte {
-	data := append(make([]byte, 0, entryHeaderLen+len(e.payload)), entryVersion, byte(e.kind))
-	return append(append(data, e.id[:]...), e.payload...)
+func (e entry) size() int { return entryHeaderLen + len(e.payload) }
+
+func (e entry) encode() []byte { return e.appendTo(make([]byte, 0, e.size())) }
+
+func (e entry) appendTo(data []byte) []byte {
+	data = append(data, entryVersion, byte(e.kind))
+	data = append(data, e.id[:]...)
+	return append(data, e.payload...)
+}
+
+func appendToBatch(payload []byte, e entry) []byte {
+	return e.appendTo(binary.AppendUvarint(payload, uint64(e.size())))
+}
+
+func decodeBatch(payload []byte) (commands []entry, err error) {
+	for len(payload) > 0 {
+		size, sizeLen := binary.Uvarint(payload)
+		if sizeLen <= 0 || size > uint64(len(payload)-sizeLen) {
+			return nil, errors.New("its batch is cut off")
+		}
+		payload = payload[sizeLen:]
+		command, err := decodeEntry(payload[:size:size])
+		if err != nil {
+			return nil, err
+		}
+		commands = append(commands, command)
+		payload = payload[size:]
+	}
+	return commands, nil
 }
 
 func decodeEntry(data []byte) (entry, error) {

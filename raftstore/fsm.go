@@ -29,7 +29,8 @@ type clusterState struct {
 	LongestLease time.Duration `json:"longest_lease"`
 	// Level is left out at Level1.
 	Level Level `json:"level,omitempty"`
-	// RevisionOffset lifts revisions above those of a restored backup.
+	// RevisionOffset gives each command of a batch its own revision, and lifts
+	// revisions above those of a restored backup.
 	RevisionOffset Revision `json:"revision_offset"`
 }
 
@@ -37,6 +38,8 @@ type clusterState struct {
 type outcome struct {
 	Index  uint64 `json:"index"`
 	Result []byte `json:"result,omitempty"`
+	// Results are a batch's.
+	Results [][]byte `json:"results,omitempty"`
 }
 
 // fsm is the store's own state machine, around the user's.
@@ -77,7 +80,7 @@ func newFSM(life context.Context, machine StateMachine, dir *datadir.Dir, fail f
 	return f, err
 }
 
-// Apply returns the result's bytes, or an error if the node has broken.
+// Apply returns an outcome, or an error if the node has broken.
 func (f *fsm) Apply(log *raft.Log) any {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -85,7 +88,7 @@ func (f *fsm) Apply(log *raft.Log) any {
 		return f.broken
 	}
 	f.applying.Store(log.Index)
-	result, err := f.applyOnce(log.Index, log.Data)
+	applied, err := f.applyEntry(log.Index, log.Data)
 	if err != nil {
 		f.broken = fmt.Errorf("cannot apply log entry %d: %w", log.Index, err)
 		f.fail(f.broken)
@@ -93,26 +96,55 @@ func (f *fsm) Apply(log *raft.Log) any {
 	}
 	f.written.Add(int64(len(log.Data)))
 	f.advance(log.Index)
-	return result
+	return applied
 }
 
-func (f *fsm) applyOnce(index uint64, data []byte) ([]byte, error) {
+func (f *fsm) applyEntry(index uint64, data []byte) (applied outcome, err error) {
 	e, err := decodeEntry(data)
+	if err != nil {
+		return outcome{}, err
+	}
+	applied.Index = index
+	if e.kind == kindBatch {
+		applied.Results, err = f.applyBatch(index, e)
+	} else {
+		applied.Result, err = f.applyOnce(index, f.revisionAt(index), e)
+	}
+	return applied, err
+}
+
+func (f *fsm) applyBatch(index uint64, batch entry) ([][]byte, error) {
+	commands, err := decodeBatch(batch.payload)
 	if err != nil {
 		return nil, err
 	}
+	results, first := make([][]byte, len(commands)), f.revisionAt(index)
+	for i, command := range commands {
+		if results[i], err = f.applyOnce(index, first+Revision(i), command); err != nil {
+			return nil, err
+		}
+	}
+	state := *f.state.Load()
+	state.RevisionOffset += Revision(len(commands)) - 1
+	f.setState(&state)
+	return results, nil
+}
+
+func (f *fsm) applyOnce(index uint64, revision Revision, e entry) ([]byte, error) {
 	if result, seen := f.recent.results[e.id]; seen {
 		return []byte(result), nil
 	}
-	result, err := f.apply(index, e)
-	f.recent.add(e.id, result)
+	result, err := f.apply(index, revision, e)
+	if machine, forgets := f.machine.(Forgetful); !forgets || !machine.Forgets(result) {
+		f.recent.add(e.id, result)
+	}
 	return result, err
 }
 
-func (f *fsm) apply(index uint64, e entry) (result []byte, err error) {
+func (f *fsm) apply(index uint64, revision Revision, e entry) (result []byte, err error) {
 	switch e.kind {
 	case kindCommand:
-		return f.machine.Apply(f.revisionAt(index), e.payload)
+		return f.machine.Apply(revision, e.payload)
 	case kindMember:
 		return nil, changeBy(f, e, func(state *clusterState, member Member) { state.Members[member.ID] = member })
 	case kindLongestLease:

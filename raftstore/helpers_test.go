@@ -19,9 +19,16 @@ import (
 )
 
 // counter adds each command's length to its total.
-type counter struct{ total atomic.Int64 }
+type counter struct {
+	total atomic.Int64
+	// loading, if set, is called at the start of each Load.
+	loading atomic.Pointer[func()]
+}
 
-func (c *counter) Apply(_ Revision, command []byte) ([]byte, error) {
+func (c *counter) Apply(revision Revision, command []byte) ([]byte, error) {
+	if string(command) == "revision" {
+		return fmt.Append(nil, revision), nil
+	}
 	if string(command) == "poison" {
 		return nil, errors.New("poisoned")
 	}
@@ -48,6 +55,9 @@ type count struct {
 func (c *counter) Snapshot() (Snapshot, error) { return count{c, c.total.Load()}, nil }
 
 func (c *counter) Load(r *bufio.Reader) (Loaded, error) {
+	if loading := c.loading.Load(); loading != nil {
+		(*loading)()
+	}
 	loaded := count{of: c}
 	_, err := fmt.Fscanln(r, &loaded.total)
 	return loaded, err

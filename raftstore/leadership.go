@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/diameter-slf/slf/internal/budget"
 	"github.com/diameter-slf/slf/internal/pace"
 )
 
@@ -19,7 +20,8 @@ type leadership struct {
 	end   context.CancelCauseFunc
 	begun chan struct{} // closed once all of the earlier terms' log is applied
 
-	survey *survey
+	survey    *survey
+	admission *budget.Budget
 	// reconfiguring has room for the one change of membership that may be under way.
 	reconfiguring chan struct{}
 
@@ -52,7 +54,7 @@ func (s *Store) updateLeadership() {
 		return
 	}
 	l := &leadership{
-		store: s, term: term, begun: make(chan struct{}), survey: newSurvey(),
+		store: s, term: term, begun: make(chan struct{}), survey: newSurvey(), admission: budget.New(maxPendingBytes, admissionPatience),
 		reconfiguring: make(chan struct{}, 1), roundWanted: make(chan struct{}, 1), holders: map[string]*holder{},
 	}
 	l.ctx, l.end = context.WithCancelCause(s.life)
@@ -145,6 +147,5 @@ func (l *leadership) commit(data []byte) (outcome, error) {
 	if broken, ok := future.Response().(error); ok {
 		return outcome{}, broken
 	}
-	result, _ := future.Response().([]byte)
-	return outcome{Index: future.Index(), Result: result}, l.check()
+	return future.Response().(outcome), l.check()
 }

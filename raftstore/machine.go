@@ -26,6 +26,13 @@ type StateMachine interface {
 	Load(r *bufio.Reader) (Loaded, error)
 }
 
+// Forgetful is a StateMachine with results that a retry is not to be given again.
+type Forgetful interface {
+	// Forgets reports whether a result says only that nothing was done, and that
+	// the request may be tried anew. For a Level1 command it must be false.
+	Forgets(result []byte) bool
+}
+
 // Snapshot is the state at one moment.
 type Snapshot interface {
 	// Save writes the same bytes on every node that has applied the same commands.

@@ -18,7 +18,9 @@ import (
 )
 
 const (
-	maxRPCBody      = 4 << 20
+	maxRPCRequest = 4 << 20
+	// A batch of small commands may have large results.
+	maxRPCReply     = 64 << 20
 	idleConnections = 128
 	retryPause      = 20 * time.Millisecond
 )
@@ -72,7 +74,7 @@ func (p *procedure[Request, Reply]) define(path string, run func(*Store, context
 		var request Request
 		var reply Reply
 		// Reading to the end lets the server notice a caller that gives up.
-		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRPCBody))
+		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRPCRequest))
 		if err == nil {
 			err = json.Unmarshal(body, &request)
 		}
@@ -165,7 +167,7 @@ func (p *procedure[Request, Reply]) on(ctx context.Context, s *Store, node strin
 		return reply, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	if body, err = io.ReadAll(io.LimitReader(response.Body, maxRPCBody)); err != nil {
+	if body, err = io.ReadAll(io.LimitReader(response.Body, maxRPCReply)); err != nil {
 		return reply, err
 	}
 	if response.StatusCode == http.StatusOK {

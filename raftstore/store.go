@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/diameter-slf/slf/internal/budget"
 	"github.com/diameter-slf/slf/raftstore/internal/datadir"
 	"github.com/diameter-slf/slf/raftstore/internal/mesh"
 )
@@ -36,7 +37,8 @@ type Store struct {
 	lease      lease
 	leadership atomic.Pointer[leadership]
 	leader     leaderWatch
-	writeSlots chan struct{}
+	admission  *budget.Budget
+	queue      proposalQueue
 	// yieldedTerm is the last term whose leadership this node has given up.
 	yieldedTerm atomic.Uint64
 	tuning      sync.Mutex
@@ -76,7 +78,7 @@ func newStore(config Config) *Store {
 	config.Lease = cmp.Or(config.Lease, DefaultLease)
 	s := &Store{
 		config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
-		born: time.Now(), writeSlots: make(chan struct{}, maxPendingWrites),
+		born: time.Now(), admission: budget.New(maxPendingBytes, admissionPatience),
 	}
 	s.life, s.end = context.WithCancelCause(context.Background())
 	s.lease.current.incarnation = datadir.NewID()

@@ -95,11 +95,11 @@ func (s *Store) digestAt(ctx context.Context, index uint64) (string, error) {
 
 // Verify has every node hash its state at the same point of the log.
 func (s *Store) Verify(ctx context.Context) (v Verification, err error) {
-	committed, err := s.propose(ctx, newEntry(kindVerify, nil))
+	index, err := s.propose(ctx, newEntry(kindVerify, nil))
 	if err != nil {
 		return v, err
 	}
-	if err := json.Unmarshal(committed.Result, &v.Index); err != nil {
+	if err := json.Unmarshal(index, &v.Index); err != nil {
 		return v, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, digestTimeout)

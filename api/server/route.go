@@ -54,12 +54,13 @@ func (a action) reading(mediaType string) action {
 // exchange is one request and its reply.
 type exchange struct {
 	*http.Request
-	writer  http.ResponseWriter
-	control *http.ResponseController
-	server  *Server
-	caller  string
-	query   url.Values
-	started bool // the reply has begun
+	writer   http.ResponseWriter
+	control  *http.ResponseController
+	server   *Server
+	caller   string
+	query    url.Values
+	started  bool // the reply has begun
+	admitted int  // bytes taken from the server's budget
 	// outcome is for the audit log. It is the reply, unless the route sets it.
 	outcome []byte
 }
@@ -82,28 +83,41 @@ func (s *Server) handler(rt route) http.HandlerFunc {
 		w.Header().Set("Cache-Control", "no-store")
 		r = r.WithContext(raftstore.WithRetryKey(r.Context(), r.Header.Get("Idempotency-Key")))
 		x := &exchange{Request: r, writer: w, control: http.NewResponseController(w), server: s}
-		var err error
-		if x.caller, err = s.authorize(r, rt.access); err == nil {
-			if err = x.checkParameters(rt); err == nil {
-				err = rt.serve.run(x)
-			}
-			if rt.access == admin {
-				x.audit(err)
-			}
-		}
+		err := x.serve(rt)
 		if err == nil {
 			return
 		} else if x.started { // the client must not take what it has for the whole
 			panic(http.ErrAbortHandler)
 		}
 		failure := raftstore.Classify(err)
-		if failure.Class == api.ErrUnauthorized {
+		switch failure.Class {
+		case api.ErrUnauthorized:
 			w.Header().Set("WWW-Authenticate", "Bearer")
+		case raftstore.ErrUnavailable:
+			w.Header().Set("Retry-After", retryAfterSeconds)
 		}
 		w.Header().Set("Content-Type", "application/json")
 		w.WriteHeader(statusOf[failure.Class])
 		_ = json.NewEncoder(x).Encode(api.ErrorReply{Error: failure}) // the client has gone
 	}
+}
+
+func (x *exchange) serve(rt route) (err error) {
+	if x.caller, err = x.server.authorize(x.Request, rt.access); err != nil {
+		return err
+	}
+	defer func() {
+		if x.admitted > 0 {
+			x.server.bodies.Return(x.admitted)
+		}
+	}()
+	if err = x.checkParameters(rt); err == nil {
+		err = rt.serve.run(x)
+	}
+	if rt.access == admin {
+		x.audit(err)
+	}
+	return err
 }
 
 func (x *exchange) audit(err error) {
@@ -134,6 +148,8 @@ func (x *exchange) Read(b []byte) (int, error) {
 	return x.Body.Read(b)
 }
 
+// body lets only so many large ones be worked on at once. Hundreds of batches that
+// were parsed side by side would take the processors from look-ups and leases.
 func (x *exchange) body() ([]byte, error) {
 	body, err := io.ReadAll(io.LimitReader(x, maxBody+1))
 	if err == nil && len(body) > maxBody {
@@ -141,6 +157,12 @@ func (x *exchange) body() ([]byte, error) {
 	}
 	if err != nil {
 		return nil, raftstore.ErrInvalid.Errorf("the request's body: %v", err)
+	}
+	if len(body) > smallBody {
+		if !x.server.bodies.Take(x.Context(), len(body)) {
+			return nil, raftstore.ErrUnavailable.Errorf("nothing was done: the node is busy with %d MiB of other requests", maxBodiesAtWork>>20)
+		}
+		x.admitted = len(body)
 	}
 	return body, nil
 }

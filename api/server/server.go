@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/internal/budget"
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp"
@@ -26,6 +27,11 @@ const (
 	maxConnections = 2048
 	maxHeaderBytes = 16 << 10
 	maxBody        = 1 << 20
+	// Bodies above smallBody share maxBodiesAtWork, and wait bodyPatience for their turn.
+	smallBody         = 4 << 10
+	maxBodiesAtWork   = 3 << 20
+	bodyPatience      = 5 * time.Second
+	retryAfterSeconds = "1"
 	// A client gets this long for each step of sending or receiving.
 	clientPatience = 30 * time.Second
 )
@@ -84,6 +90,7 @@ type Server struct {
 	http     *http.Server
 	routes   atomic.Pointer[http.ServeMux]
 	stopping context.Context
+	bodies   *budget.Budget
 }
 
 // Listen answers at once, but only /healthz with success until Serve is called.
@@ -98,6 +105,7 @@ func Listen(config Config) (*Server, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	config.Audit = cmp.Or(config.Audit, config.Logger)
 	s := &Server{config: config, loopback: raftstore.IsLoopback(config.Address), address: listener.Addr()}
+	s.bodies = budget.New(maxBodiesAtWork, bodyPatience)
 	s.install([]route{healthRoute}, raftstore.ErrUnavailable.Errorf("the node is loading its data"))
 	s.http = &http.Server{
 		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.routes.Load().ServeHTTP(w, r) }),
@@ -121,6 +129,9 @@ func Listen(config Config) (*Server, error) {
 
 // Address is the bound host:port.
 func (s *Server) Address() string { return s.address.String() }
+
+// Refused counts the requests that were too many to wait their turn.
+func (s *Server) Refused() uint64 { return s.bodies.Refused() }
 
 // Serve starts answering for a node.
 func (s *Server) Serve(node Node) {
