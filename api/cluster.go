@@ -70,6 +70,11 @@ func (c *Client) Status(ctx context.Context) (raftstore.Status, error) {
 	return call[raftstore.Status](ctx, c, get("/v1/cluster", nil))
 }
 
+// Health has every node try its disk, and says whether the cluster needs attention.
+func (c *Client) Health(ctx context.Context) (raftstore.Health, error) {
+	return call[raftstore.Health](ctx, c, get("/v1/cluster/health", nil))
+}
+
 // RemoveNode takes a node, given by id, name or address, out of the cluster.
 func (c *Client) RemoveNode(ctx context.Context, node string) error {
 	_, err := call[Done](ctx, c, request{method: http.MethodDelete, path: "/v1/cluster/nodes/" + segment(node)})

@@ -16,7 +16,7 @@ const maxPromotionLag = 1000
 func (l *leadership) startAutopilot() *autopilot.Autopilot {
 	s := l.store
 	pilot := autopilot.New(pilotRaft{s.raft, l}, pilotDelegate{s},
-		autopilot.WithLogger(raftLogger(s.log)), autopilot.WithPromoter(promoter{autopilot.DefaultPromoter(), s}),
+		autopilot.WithLogger(s.raftLogger()), autopilot.WithPromoter(promoter{autopilot.DefaultPromoter(), s}),
 		autopilot.WithUpdateInterval(s.tick()), autopilot.WithReconcileInterval(s.tick()))
 	pilot.Start(l.ctx)
 	return pilot

@@ -13,7 +13,7 @@ import (
 const (
 	// While this many batches are on their way, further writes gather for the next,
 	// unless they fill one.
-	batchesInFlight = 2
+	batchesInFlight = 1
 	fullBatchBytes  = MaxCommand / 4
 	maxBatchWrites  = 256
 )

@@ -104,6 +104,13 @@ func (s *Store) setElectionTimeout(timeout time.Duration) {
 	s.tuneRaft(func(c *raft.ReloadableConfig) { c.HeartbeatTimeout, c.ElectionTimeout = timeout, timeout })
 }
 
+// campaignNow spares a node that is alone the wait for a leader. Raft looks for
+// one at once when its timeout is lowered.
+func (s *Store) campaignNow() {
+	s.setElectionTimeout(2 * s.tick())
+	s.setElectionTimeout(s.tick())
+}
+
 func (s *Store) tuneRaft(edit func(*raft.ReloadableConfig)) {
 	s.tuning.Lock()
 	defer s.tuning.Unlock()

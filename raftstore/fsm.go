@@ -59,6 +59,7 @@ type fsm struct {
 	// applying is the entry whose effects may be seen already.
 	applying   atomic.Uint64
 	advanced   broadcast
+	used       atomic.Bool  // this process has applied a command or a restore
 	written    atomic.Int64 // bytes of entries applied by this process
 	state      atomic.Pointer[clusterState]
 	departedAt atomic.Pointer[time.Time] // when this node learnt of the last departure
@@ -74,7 +75,7 @@ type fsm struct {
 
 func newFSM(life context.Context, machine StateMachine, dir *datadir.Dir, fail func(error)) (*fsm, error) {
 	last, err := dir.Logs.LastIndex()
-	f := &fsm{life: life, machine: machine, dir: dir, fail: fail, ledger: ledger.New(time.Now()), replayed: last}
+	f := &fsm{life: life, machine: machine, dir: dir, fail: fail, ledger: ledger.New(time.Now(), dir.IsNew), replayed: last}
 	f.state.Store(&clusterState{})
 	f.departedAt.Store(&time.Time{})
 	return f, err
@@ -144,6 +145,7 @@ func (f *fsm) applyOnce(index uint64, revision Revision, e entry) ([]byte, error
 func (f *fsm) apply(index uint64, revision Revision, e entry) (result []byte, err error) {
 	switch e.kind {
 	case kindCommand:
+		f.used.Store(true)
 		return f.machine.Apply(revision, e.payload)
 	case kindMember:
 		return nil, changeBy(f, e, func(state *clusterState, member Member) { state.Members[member.ID] = member })

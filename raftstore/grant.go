@@ -29,7 +29,6 @@ type holder struct {
 	wanted  uint64 // what writes wait for it to apply
 	polling bool
 	waits   delay.Meter
-	waited  time.Duration
 }
 
 func (h *holder) grantedUntil() (end time.Time) {

@@ -51,7 +51,8 @@ func (s *Store) findCluster(joined bool) {
 	for s.life.Err() == nil {
 		if !joined {
 			err := s.tryJoin()
-			if joined = err == nil; errors.Is(err, ErrRefused) {
+			joined = err == nil
+			if errors.Is(err, ErrRefused) {
 				s.fail(fmt.Errorf("cannot join: %w", err))
 			} else if err != nil {
 				s.lease.setTrouble(err)
@@ -59,7 +60,7 @@ func (s *Store) findCluster(joined bool) {
 			}
 		} else if s.leaderID() == "" {
 			s.askSeeds()
-			s.reports(s.life, s.servers()) // each connection tells them our address
+			s.lookForMembers()
 		}
 		pace.Pause(s.life, s.tick()/2)
 	}
@@ -82,21 +83,6 @@ func (s *Store) askSeeds() []seedReply {
 		s.mesh.Learn(info.ID, info.Address)
 		return seedReply{seed: seed, info: info}
 	})
-}
-
-// checkSeeds refuses to run a node that was told to join a cluster other than its own.
-func (s *Store) checkSeeds() error {
-	var foreign error
-	for _, reply := range s.askSeeds() {
-		switch {
-		case reply.err != nil, reply.info.Cluster == "", reply.info.ID == s.self.ID:
-		case reply.info.Cluster == s.ClusterID():
-			return nil
-		default:
-			foreign = ErrRefused.Errorf("cannot join %s: %s holds the data of another cluster; use an empty data directory", reply.seed, s.config.Dir)
-		}
-	}
-	return foreign
 }
 
 func (s *Store) tryJoin() error {
@@ -151,6 +137,14 @@ func (s *Store) joinThrough(seed Seed, info NodeInfo) error {
 }
 
 func (s *Store) found(founders []Member) error {
+	if len(founders) == 1 {
+		// A cluster that has a member at this address calls it several times in a tick.
+		pace.Pause(s.life, s.tick())
+		if err := s.checkStanding(); err != nil {
+			return err
+		}
+	}
+	s.standing.founded.Store(true)
 	var configuration raft.Configuration
 	for _, member := range founders {
 		configuration.Servers = append(configuration.Servers, raft.Server{ID: raft.ServerID(member.ID), Address: raftAddress(member)})
@@ -161,6 +155,9 @@ func (s *Store) found(founders []Member) error {
 	}
 	if err != nil {
 		return ErrRefused.Errorf("founding the cluster: %v", err)
+	}
+	if len(founders) == 1 {
+		s.campaignNow()
 	}
 	s.log.Info("founded a cluster", "cluster", s.ClusterID(), "nodes", len(founders))
 	return nil

@@ -125,6 +125,9 @@ func (s *Store) CheckCurrent() error {
 	if s.Freshness(time.Now()) == Current {
 		return nil
 	}
+	if err := s.checkStanding(); err != nil {
+		return err
+	}
 	s.lease.mu.Lock()
 	defer s.lease.mu.Unlock()
 	cause := s.lease.trouble

@@ -124,7 +124,7 @@ func TestRestartWaitsForNoNodeThatLeftLongAgo(t *testing.T) {
 	id := replica.self.ID
 	Check(t, first.Remove(t.Context(), id))
 	Eventually(t, "the departure to be settled", func() error { return Want(first.fsm.state.Load().SettledDepartures, 1) })
-	Fails(t, replica.CheckCurrent(), "no read lease")
+	Fails(t, replica.CheckCurrent(), "was removed")
 	first.stop()
 	first.start()
 	l := first.leadership.Load()

@@ -33,18 +33,22 @@ func (h quietHandler) Handle(ctx context.Context, record slog.Record) error {
 	return h.Handler.Handle(ctx, record)
 }
 
-// raftSink passes Raft's errors on as warnings, and the rest as debugging.
-type raftSink struct{ log *slog.Logger }
+// raftSink passes Raft's errors on as warnings, and the rest as debugging. So are
+// the errors that come of the node's stopping.
+type raftSink struct {
+	log  *slog.Logger
+	life context.Context
+}
 
-func raftLogger(log *slog.Logger) hclog.Logger {
+func (s *Store) raftLogger() hclog.Logger {
 	logger := hclog.NewInterceptLogger(&hclog.LoggerOptions{Output: io.Discard, Level: hclog.Off})
-	logger.RegisterSink(raftSink{quieted(log)})
+	logger.RegisterSink(raftSink{quieted(s.log), s.life})
 	return logger
 }
 
 func (s raftSink) Accept(_ string, raftLevel hclog.Level, message string, args ...any) {
 	level := slog.LevelDebug
-	if raftLevel >= hclog.Error {
+	if raftLevel >= hclog.Error && s.life.Err() == nil {
 		level = slog.LevelWarn
 	}
 	if !s.log.Enabled(context.Background(), level) {

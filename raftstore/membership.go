@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"slices"
@@ -99,7 +100,7 @@ func (s *Store) Admit(ctx context.Context, joiner NodeInfo) error {
 	case joiner.Cluster != s.ClusterID():
 		return ErrRefused.Errorf("the node belongs to another cluster")
 	}
-	if err := joiner.check(); err != nil {
+	if err := cmp.Or(joiner.check(), s.checkStanding()); err != nil {
 		return err
 	}
 	_, err := admitCall.persistently(ctx, s, admission{joiner.Member, joiner.Level})
@@ -143,6 +144,9 @@ func (s *Store) admitAsLeader(ctx context.Context, joiner admission) (nothing, e
 		if joiner.Level.orFirst() < s.Level() {
 			return ErrRefused.Errorf("the cluster is at feature level %d, and node %s offers %d: upgrade it",
 				s.Level(), member.Name, joiner.Level.orFirst())
+		}
+		if err := l.removePredecessor(ctx, member); err != nil {
+			return err
 		}
 		if !s.isMember(member.ID) && len(s.servers()) >= maxMembers {
 			return ErrRefused.Errorf("the cluster already has its limit of %d nodes", maxMembers)

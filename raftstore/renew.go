@@ -62,15 +62,16 @@ func (s *Store) renewLeases() {
 		}
 		holds := s.leaseLeft() > 0
 		if holds != held && s.life.Err() == nil {
-			s.logReadiness(holds, err)
+			s.noteReadiness(holds, err)
 		}
 		held = holds
 		pace.Pause(s.life, wait)
 	}
 }
 
-func (s *Store) logReadiness(holds bool, cause error) {
+func (s *Store) noteReadiness(holds bool, cause error) {
 	if holds {
+		s.standing.served.Store(true)
 		s.log.Info("ready: holding a read lease", "applied", s.fsm.applied.Load())
 	} else if !s.draining.Load() {
 		s.log.Warn("not ready: the read lease has run out", "error", cause)
@@ -88,6 +89,7 @@ func (s *Store) renewLease() (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
+	s.standing.removed.Store(false) // if it was thought so, that was from a node that lagged
 	s.lease.leaderApplied.Store(max(grant.Index, grant.LeaderApplied))
 	raise(&s.lease.settled, grant.Settled)
 	if err := s.fsm.await(ctx, grant.Index); err != nil {

@@ -29,7 +29,11 @@ type report struct {
 	Applied     uint64        `json:"applied"`
 	Lease       time.Duration `json:"lease"`
 	LastContact time.Duration `json:"last_contact"`
-	Disk        *datadir.Disk `json:"disk,omitempty"`
+
+	// The first release sends none of these.
+	Members []string      `json:"members,omitempty"`
+	Delays  []WriteDelay  `json:"delays,omitempty"`
+	Disk    *datadir.Disk `json:"disk,omitempty"`
 }
 
 func (s *Store) report(ctx context.Context, request reportRequest) (report, error) {
@@ -40,7 +44,8 @@ func (s *Store) report(ctx context.Context, request reportRequest) (report, erro
 	}
 	r := report{
 		Version: s.config.Version, Level: s.ownLevel(), Draining: s.draining.Load(), Term: s.raft.CurrentTerm(),
-		LastIndex: s.raft.LastIndex(), Applied: s.fsm.applied.Load(), Lease: s.leaseLeft(), Disk: new(s.dir.Disk()),
+		LastIndex: s.raft.LastIndex(), Applied: s.fsm.applied.Load(), Lease: s.leaseLeft(),
+		Disk: new(s.dir.Disk()), Members: idsOf(s.servers()), Delays: s.WriteDelays(),
 	}
 	if !s.IsLeader() {
 		r.LastContact = time.Since(s.raft.LastContact())

@@ -69,6 +69,7 @@ func (f *fsm) installUpload(index uint64) error {
 	if now := f.revisionAt(index); u.header.Revision > now {
 		f.change(func(state *clusterState) { state.RevisionOffset += u.header.Revision - now })
 	}
+	f.used.Store(true)
 	return u.loaded.Install()
 }
 

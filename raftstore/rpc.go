@@ -138,8 +138,8 @@ func (c *rpcClients) close() {
 
 func (s *Store) addressOf(id string) string {
 	server, known := findServer(s.servers(), id)
-	if !known { // a node that is catching up knows its leader before the members
-		server.Address, _ = s.raft.LeaderWithID()
+	if address, leader := s.raft.LeaderWithID(); !known && string(leader) == id {
+		server.Address = address // a node that is catching up knows its leader before the members
 	}
 	_, address := splitAddress(server.Address)
 	return address

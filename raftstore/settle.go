@@ -143,7 +143,7 @@ func (l *leadership) poll(h *holder) {
 func (l *leadership) askApplied(h *holder, wanted uint64) (again bool) {
 	s := l.store
 	// The answer counts only up to here, which is below the floor of any run that starts later.
-	limit, asked := s.fsm.applied.Load(), time.Now()
+	limit := s.fsm.applied.Load()
 	ctx, cancel := context.WithTimeout(l.ctx, 4*s.tick())
 	defer cancel()
 	applied, err := appliedCall.on(ctx, s, h.id, wanted)
@@ -152,7 +152,6 @@ func (l *leadership) askApplied(h *holder, wanted uint64) (again bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	h.waited += now.Sub(asked)
 	if err == nil && !h.hasMoved(address, now) {
 		h.applied = max(h.applied, min(applied, limit))
 		l.changed.notify()

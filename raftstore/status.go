@@ -29,6 +29,8 @@ type Status struct {
 	// Leader is a node's id, or empty.
 	Leader string       `json:"leader"`
 	Nodes  []NodeStatus `json:"nodes"`
+	// WaitingFor names the members that delay each write by 100 ms or more.
+	WaitingFor []string `json:"waiting_for,omitempty"`
 }
 
 // NodeStatus is one node's state. If the node cannot be reached, Error says why.
@@ -44,22 +46,37 @@ type NodeStatus struct {
 	// Lag is the number of log entries by which it trails the node furthest ahead.
 	Lag uint64 `json:"lag"`
 	// LeaseMillis is what is left of its read lease.
-	LeaseMillis int64  `json:"lease_ms"`
-	Error       string `json:"error,omitempty"`
+	LeaseMillis int64 `json:"lease_ms"`
+	// WriteDelayMillis is how long writes wait for it at present, and DiskMillis how
+	// long one to its disk takes. Both are zero when there has been none lately.
+	WriteDelayMillis int64  `json:"write_delay_ms"`
+	DiskMillis       int64  `json:"disk_ms"`
+	Error            string `json:"error,omitempty"`
 }
 
 // Status asks every node how it is. It needs no leader.
 func (s *Store) Status(ctx context.Context) Status {
 	servers := s.servers()
-	all := s.reports(ctx, servers)
+	return s.statusOf(servers, s.reports(ctx, servers))
+}
+
+func (s *Store) statusOf(servers []raft.Server, all reports) Status {
 	leader := raft.ServerID(s.leaderID())
 	status := Status{Cluster: s.ClusterID(), Mode: s.config.Mode, Level: s.Level(), Leader: string(leader), Nodes: []NodeStatus{}}
+	delays := map[string]time.Duration{}
+	for _, member := range all.reached[leader].Delays {
+		delays[member.ID] = member.Delay
+		if member.Delay >= slowDelay {
+			status.WaitingFor = append(status.WaitingFor, member.Name)
+		}
+	}
+	slices.Sort(status.WaitingFor)
 	var ahead uint64
 	for _, report := range all.reached {
 		ahead = max(ahead, report.Applied)
 	}
 	for _, server := range servers {
-		node := NodeStatus{Member: s.member(server), Role: Joining}
+		node := NodeStatus{Member: s.member(server), Role: Joining, WriteDelayMillis: delays[string(server.ID)].Milliseconds()}
 		switch {
 		case server.ID == leader:
 			node.Role = Leader
@@ -70,7 +87,7 @@ func (s *Store) Status(ctx context.Context) Status {
 		}
 		if report, reached := all.reached[server.ID]; reached {
 			node.Version, node.Ready = report.Version, report.Lease > 0 && !report.Draining
-			node.Level = report.Level.orFirst()
+			node.Level, node.DiskMillis = report.Level.orFirst(), report.diskDelay().Milliseconds()
 			node.Applied, node.Lag, node.LeaseMillis = report.Applied, ahead-report.Applied, report.Lease.Milliseconds()
 		} else {
 			node.Error = all.failed[server.ID].Error()
@@ -90,13 +107,25 @@ type Gauges struct {
 	Applied, Lag uint64
 	Lease        time.Duration
 	Members      int
+	Level        Level
+	// LastIndex is the end of the node's log.
+	LastIndex uint64
+	// DiskDelay is how long a durable write takes at present. DiskFree is in bytes.
+	DiskDelay time.Duration
+	DiskFree  int64
+	// PendingBytes are the writes under way through this node. RefusedWrites
+	// counts those that found no room among them.
+	PendingBytes  int64
+	RefusedWrites uint64
 }
 
 // Gauges returns this node's figures.
 func (s *Store) Gauges() Gauges {
-	applied := s.fsm.applied.Load()
+	applied, disk := s.fsm.applied.Load(), s.dir.Disk()
 	return Gauges{
-		Leader: s.IsLeader(), Term: s.raft.CurrentTerm(), Applied: applied, Lag: max(applied, s.lease.leaderApplied.Load()) - applied,
-		Lease: s.leaseLeft(), Members: len(s.servers()),
+		Leader: s.IsLeader(), Term: s.raft.CurrentTerm(), Members: len(s.servers()), Level: s.Level(),
+		Applied: applied, Lag: max(applied, s.lease.leaderApplied.Load()) - applied, LastIndex: s.raft.LastIndex(),
+		Lease: s.leaseLeft(), DiskDelay: disk.Writes.Delay(), DiskFree: disk.Free,
+		PendingBytes: s.admission.Used(), RefusedWrites: s.admission.Refused(),
 	}
 }

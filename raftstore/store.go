@@ -34,6 +34,7 @@ type Store struct {
 	rpcServer  *http.Server
 	rpcClients rpcClients
 
+	standing   standing
 	lease      lease
 	leadership atomic.Pointer[leadership]
 	leader     leaderWatch
@@ -87,7 +88,7 @@ func newStore(config Config) *Store {
 }
 
 func (s *Store) openDir() (err error) {
-	s.dir, err = datadir.Open(s.config.Dir, s.config.Mode, raftLogger(s.log), datadir.Owner{Life: s.life, Fail: s.fail})
+	s.dir, err = datadir.Open(s.config.Dir, s.config.Mode, s.raftLogger(), datadir.Owner{Life: s.life, Fail: s.fail})
 	if err != nil {
 		return fmt.Errorf("data directory %s: %w", s.config.Dir, err)
 	}
@@ -101,12 +102,14 @@ func (s *Store) start(machine StateMachine) (err error) {
 		return err
 	}
 	if !hasState && identity.Cluster != "" && len(s.config.Seeds) == 0 {
-		return fmt.Errorf("the node in %s was joining a cluster: say again which nodes to join, or empty the directory", s.config.Dir)
+		return fmt.Errorf("the node in %s was joining a cluster: say again which nodes to join, or use a new directory", s.config.Dir)
 	}
 	s.mesh, err = mesh.Listen(mesh.Config{
 		Node: identity.Node, Mode: s.config.Mode, Cluster: s.ClusterID,
 		Levels: func() (own, needed int) { return int(s.ownLevel()), int(s.storedLevel()) },
 		Bind:   s.config.Bind, Advertise: s.config.Advertise, TLS: s.config.TLS, Log: quieted(s.log),
+		Serving: func() bool { return s.leaseLeft() > 0 }, Recorded: s.addressOf,
+		OnStranger: s.noteStranger, OnTwin: s.noteTwin,
 	})
 	if err != nil {
 		return fmt.Errorf("the Raft listener: %w", err)
@@ -127,6 +130,7 @@ func (s *Store) start(machine StateMachine) (err error) {
 	}
 	s.serveRPC()
 	close(s.transport.started)
+	s.mesh.Serve()
 	if hasState && identity.Cluster == "" { // it stopped half-way through founding
 		if err := s.dir.SaveCluster(datadir.NewID()); err != nil {
 			return err
@@ -150,7 +154,7 @@ func (s *Store) tick() time.Duration { return s.config.Lease / 10 }
 
 func (s *Store) raftConfig() *raft.Config {
 	c := raft.DefaultConfig()
-	c.LocalID, c.Logger = raft.ServerID(s.dir.Identity().Node), raftLogger(s.log)
+	c.LocalID, c.Logger = raft.ServerID(s.dir.Identity().Node), s.raftLogger()
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = s.tick(), s.tick(), s.tick()
 	c.BatchApplyCh, c.MaxAppendEntries = true, maxAppendEntries
 	c.ShutdownOnRemove = false

@@ -27,14 +27,14 @@ func (s *Store) Transfer(ctx context.Context, node string) error {
 	if err := all.failed[target.ID]; err != nil {
 		return Classify(err)
 	}
-	if unfit := s.unfitToLead(all.reached[target.ID]); unfit != "" {
+	if unfit := unfitToLead(all.reached[target.ID]); unfit != "" {
 		return ErrRefused.Errorf("node %s cannot lead: %s", s.member(target).Name, unfit)
 	}
 	_, err = transferCall.persistently(ctx, s, string(target.ID))
 	return err
 }
 
-func (s *Store) unfitToLead(r report) (reason string) {
+func unfitToLead(r report) (reason string) {
 	switch {
 	case r.Draining:
 		return "it is shutting down"
@@ -53,7 +53,7 @@ func (s *Store) successor(ctx context.Context) (best raft.Server, err error) {
 	reached := s.probe(ctx, candidates).reached
 	for _, server := range candidates {
 		report, up := reached[server.ID]
-		if !up || s.unfitToLead(report) != "" {
+		if !up || unfitToLead(report) != "" {
 			continue
 		}
 		rival := reached[best.ID]

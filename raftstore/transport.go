@@ -36,7 +36,7 @@ func (s *Store) newTransport() *transport {
 	timeout := max(s.config.Lease, 2*time.Second)
 	network := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: s.newStreamLayer(timeout), MaxPool: pooledRaftConnections, Timeout: timeout,
-		Logger: raftLogger(s.log), MsgpackUseNewTimeFormat: true,
+		Logger: s.raftLogger(), MsgpackUseNewTimeFormat: true,
 		MaxRPCsInFlight: 1, // no pipeline, so that every append passes through AppendEntries
 	})
 	return &transport{NetworkTransport: network, store: s, started: make(chan struct{})}
@@ -49,7 +49,6 @@ func (t *transport) LocalAddr() raft.ServerAddress { return raftAddress(t.store.
 // get no answer, and on a hung one the terms would pile up and land in any order.
 func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) {
 	t.NetworkTransport.SetHeartbeatHandler(func(rpc raft.RPC) {
-		<-t.started
 		term := t.store.raft.CurrentTerm()
 		request, isAppend := rpc.Command.(*raft.AppendEntriesRequest)
 		if !isAppend || request.Term <= term {

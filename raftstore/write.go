@@ -68,6 +68,9 @@ func (s *Store) View(capture func()) error {
 }
 
 func (s *Store) propose(ctx context.Context, e entry) ([]byte, error) {
+	if err := s.checkStanding(); err != nil {
+		return nil, err
+	}
 	p := &proposal{entry: e, done: make(chan struct{})}
 	if !s.admission.Take(ctx, p.weight()) {
 		return nil, ErrUnavailable.Errorf("nothing was written: %d MiB of writes are waiting at node %s", maxPendingBytes>>20, s.self.Name)

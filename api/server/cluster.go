@@ -56,6 +56,9 @@ func clusterRoutes(node Node) []route {
 		{pattern: "GET /v1/cluster", access: reader, serve: replying(func(x *exchange) (raftstore.Status, error) {
 			return store.Status(x.Context()), nil
 		})},
+		{pattern: "GET /v1/cluster/health", access: reader, serve: replying(func(x *exchange) (raftstore.Health, error) {
+			return store.Health(x.Context()), nil
+		})},
 		{pattern: "POST /v1/cluster/nodes", access: admin, serve: taking(func(x *exchange, joiner raftstore.NodeInfo) (raftstore.Member, error) {
 			return joiner.Member, store.Admit(x.Context(), joiner)
 		})},

@@ -43,3 +43,13 @@ groups:
         for: 5m
         labels: {severity: ticket}
         annotations: {summary: "{{ $labels.instance }} cannot reach a peer; see 'slf peers'"}
+      - alert: SlfSlowMember
+        expr: slf_write_delay_seconds > 0.1
+        for: 2m
+        labels: {severity: ticket}
+        annotations: {summary: "Writes to {{ $labels.job }} wait for {{ $labels.member }}; see 'slf cluster health'"}
+      - alert: SlfDiskNearlyFull
+        expr: slf_disk_free_bytes < 256 * 1024 * 1024
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} is running out of disk space"}

@@ -31,7 +31,9 @@ const (
 
 // Dir is an open, locked data directory.
 type Dir struct {
-	Path      string
+	Path string
+	// IsNew is set if no node has run here before.
+	IsNew     bool
 	Logs      raft.LogStore
 	Stable    raft.StableStore
 	Snapshots raft.SnapshotStore

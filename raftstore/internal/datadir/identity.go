@@ -56,6 +56,7 @@ func (d *Dir) loadIdentity(mode string) error {
 		if used, err := d.HasState(); used || err != nil {
 			return errors.Join(fmt.Errorf("it holds data but no %s", identityFile), err)
 		}
+		d.IsNew = true
 		return d.saveIdentity(Identity{Format: firstVersion, Mode: mode, Node: NewID()})
 	}
 	if err == nil && identity.Mode != mode {

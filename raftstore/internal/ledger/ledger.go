@@ -87,7 +87,7 @@ func (l leases) left(now time.Time) map[string]time.Duration {
 
 // Ledger is safe for concurrent use.
 type Ledger struct {
-	started time.Time
+	restarted time.Time
 
 	mu                sync.Mutex
 	term              uint64
@@ -97,9 +97,13 @@ type Ledger struct {
 	released          map[string]bool
 }
 
-// New returns the ledger of a node that starts now.
-func New(now time.Time) *Ledger {
-	return &Ledger{started: now, completeSince: now, granted: leases{}, extended: leases{}, released: map[string]bool{}}
+// New returns the ledger of a node that starts now, perhaps for the first time.
+func New(now time.Time, firstRun bool) *Ledger {
+	l := &Ledger{completeSince: now, granted: leases{}, extended: leases{}, released: map[string]bool{}}
+	if !firstRun {
+		l.restarted = now
+	}
+	return l
 }
 
 // Witness takes part in a round. A cluster's only voter has nobody to differ from,
@@ -110,7 +114,7 @@ func (l *Ledger) Witness(now time.Time, round Round, onlyVoter bool) (Testimony,
 	if round.Term < l.term {
 		return Testimony{}, ErrLaterTerm
 	}
-	if !onlyVoter && now.Sub(l.started) < MaxRound {
+	if !onlyVoter && now.Sub(l.restarted) < MaxRound {
 		return Testimony{}, ErrJustStarted
 	}
 	testimony := Testimony{
@@ -133,7 +137,7 @@ func (l *Ledger) Witness(now time.Time, round Round, onlyVoter bool) (Testimony,
 func (l *Ledger) Extend(now time.Time, holder Holder, lease time.Duration) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if now.Sub(l.started) < MaxPromise {
+	if now.Sub(l.restarted) < MaxPromise {
 		return ErrJustStarted
 	}
 	if now.Before(l.promisedUntil) {

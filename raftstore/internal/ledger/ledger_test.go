@@ -37,7 +37,7 @@ func TestBound(t *testing.T) {
 		"new voters":           {func(l *Ledger) { l.Doubt(at(9)) }, 10, 14},
 		"doubt beats releases": {func(l *Ledger) { l.Release(first); l.Doubt(at(9)) }, 10, 14},
 	} {
-		l := New(start)
+		l := New(start, false)
 		c.history(l)
 		testimony := Must(l.Witness(at(c.asked), Round{Term: 2}, false))
 		Equal(t, name, at(c.asked).Add(testimony.Bound("a", lease)), at(c.end))
@@ -45,11 +45,12 @@ func TestBound(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	l := New(start)
+	l := New(start, false)
 	witness := func(now time.Time, term uint64, onlyVoter bool) error {
 		_, err := l.Witness(now, Round{Term: term, Promise: 2 * time.Second}, onlyVoter)
 		return err
 	}
+	Equal(t, "an extension in the first run", New(start, true).Extend(start, first, lease), nil)
 	Equal(t, "a round at the start", witness(start, 1, false), ErrJustStarted)
 	Equal(t, "an extension soon after", l.Extend(at(1), first, lease), ErrJustStarted)
 	Equal(t, "the only voter's round", witness(start, 1, true), nil)

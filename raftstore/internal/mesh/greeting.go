@@ -22,12 +22,21 @@ type greeting struct {
 	From        string  `json:"from"`
 	FromAddress string  `json:"from_address"`
 	To          string  `json:"to"`
-	Level       int     `json:"level,omitempty"`
+
+	// The first release sends none of these.
+	Run     string `json:"run,omitempty"`
+	Serving bool   `json:"serving,omitempty"`
+	// Probe asks only for the verdict.
+	Probe bool `json:"probe,omitempty"`
+	Level int  `json:"level,omitempty"`
 }
 
 type verdict struct {
 	Refusal string `json:"refusal,omitempty"`
-	Level   int    `json:"level,omitempty"`
+	// Twin is where the caller's node is running already.
+	Twin  string `json:"twin,omitempty"`
+	Run   string `json:"run,omitempty"`
+	Level int    `json:"level,omitempty"`
 }
 
 func send[T greeting | verdict](w io.Writer, message T) error {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,6 +19,10 @@ func clusterCommand() *cobra.Command {
 	return group("cluster", "Inspect and change a cluster of locators or servers",
 		showing(&cobra.Command{Use: "status", Short: "Show each node's role, lag, lease and version", Args: cobra.NoArgs},
 			func(s session) (raftstore.Status, error) { return s.client.Status(s.ctx) }, showStatus),
+		admin(&cobra.Command{
+			Use: "health", Short: "Fail, with the reasons, if the cluster needs attention", Args: cobra.NoArgs,
+			Long: "Fail, with the reasons, if there is no quorum, if a member is down, unready, slow\nor out of disk space, or if one more failure would lose the quorum.",
+		}, health),
 		showing(&cobra.Command{Use: "remove NODE", Short: "Remove a node, given by id, name or address", Args: arguments(1, 1)},
 			func(s session) (api.Transfer, error) {
 				return api.Transfer{Node: s.args[0]}, s.client.RemoveNode(s.ctx, s.args[0])
@@ -35,23 +40,48 @@ func clusterCommand() *cobra.Command {
 }
 
 func showStatus(out *output, status raftstore.Status) {
-	out.linef("%s cluster %s", status.Mode, cmp.Or(status.Cluster, "(none yet)"))
-	out.row("NAME", "ID", "ROLE", "STATE", "APPLIED", "LAG", "LEASE", "VERSION", "RAFT", "API")
+	out.linef("%s cluster %s, at feature level %d", status.Mode, cmp.Or(status.Cluster, "(none yet)"), max(status.Level, raftstore.Level1))
+	out.row("NAME", "ID", "ROLE", "STATE", "APPLIED", "LAG", "LEASE", "VERSION", "RAFT", "API", "LEVEL", "DISK", "DELAY")
+	millis := func(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
 	for _, n := range status.Nodes {
-		state, lease := "not ready", (time.Duration(n.LeaseMillis) * time.Millisecond).Round(100*time.Millisecond).String()
+		state := "not ready"
 		if n.Ready {
 			state = "ready"
 		}
-		if n.Error == "" {
-			out.row(n.Name, n.ID, string(n.Role), state, number(n.Applied), number(n.Lag), lease, n.Version, n.Address, orDash(n.API))
-		} else {
-			out.row(n.Name, n.ID, string(n.Role), "unreachable", "-", "-", "-", "-", n.Address, orDash(n.API))
+		own := []string{state, number(n.Applied), number(n.Lag), millis(n.LeaseMillis).Round(100 * time.Millisecond).String(), n.Version}
+		level, disk := number(max(n.Level, raftstore.Level1)), millis(n.DiskMillis).String()
+		if n.Error != "" {
+			own, level, disk = []string{"unreachable", "-", "-", "-", "-"}, "-", "-"
 			out.notef("%s: %s", n.Name, n.Error)
 		}
+		out.row(slices.Concat([]string{n.Name, n.ID, string(n.Role)}, own,
+			[]string{n.Address, orDash(n.API), level, disk, millis(n.WriteDelayMillis).String()})...)
+	}
+	if len(status.WaitingFor) > 0 {
+		out.linef("writes are waiting for %s", strings.Join(status.WaitingFor, ", "))
 	}
 	if status.Leader == "" {
 		out.notef("this node knows of no leader")
 	}
+}
+
+func health(s session) error {
+	result, err := s.client.Health(s.ctx)
+	if err != nil {
+		return err
+	}
+	err = show(s.output, result, func(h raftstore.Health) {
+		for _, problem := range h.Problems {
+			s.linef("%s", problem.Message)
+		}
+		if h.Healthy {
+			s.linef("all %d nodes are healthy", len(h.Status.Nodes))
+		}
+	})
+	if !result.Healthy {
+		return errors.Join(err, errors.New("the cluster is not healthy"))
+	}
+	return err
 }
 
 func verify(s session) error {
@@ -78,8 +108,9 @@ func recoverCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "recover --data-dir DIR", Short: "Make a stopped node a cluster of one, after quorum is lost for good", Args: cobra.NoArgs,
 		Long: `Make a stopped node the only member of a new cluster, with every write that its
-log holds. Stop all other survivors first; they join again with empty data
-directories. Use the survivor that --dry-run shows to be furthest ahead.`,
+log holds. Stop all other survivors first; they join again with new data
+directories. Keep their old ones until this node is seen to hold your data.
+Use the survivor that --dry-run shows to be furthest ahead.`,
 	}
 	out := newOutput(cmd)
 	dir := cmd.Flags().String("data-dir", "", "the node's data `directory`")

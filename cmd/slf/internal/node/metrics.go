@@ -25,6 +25,10 @@ func gauge(out chan<- prometheus.Metric, name, help string, value float64, label
 	out <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.GaugeValue, value)
 }
 
+func counter(out chan<- prometheus.Metric, name, help string, value uint64, labels ...label) {
+	out <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.CounterValue, float64(value))
+}
+
 func oneIf(condition bool) float64 {
 	if condition {
 		return 1
@@ -56,14 +60,25 @@ func (n *parts) collectCluster(out chan<- prometheus.Metric) {
 	gauge(out, "raft_members", "Nodes in the cluster.", float64(g.Members))
 	gauge(out, "raft_applied_index", "The last log entry that the node has applied.", float64(g.Applied))
 	gauge(out, "raft_lag_entries", "Log entries that the leader had applied, and the node has not.", float64(g.Lag))
+	gauge(out, "raft_last_index", "The last entry in the node's log.", float64(g.LastIndex))
+	gauge(out, "feature_level", "The cluster's feature level.", float64(g.Level))
+	gauge(out, "disk_write_seconds", "How long a durable write takes at present.", g.DiskDelay.Seconds())
+	gauge(out, "disk_free_bytes", "Room on the data directory's disk.", float64(g.DiskFree))
+	gauge(out, "writes_pending_bytes", "Writes under way through the node.", float64(g.PendingBytes))
+	counter(out, "writes_refused_total", "Requests that found too many bytes of others under way.", g.RefusedWrites+n.web.Refused())
+	for _, member := range n.store.WriteDelays() {
+		gauge(out, "write_delay_seconds", "At the leader, how long writes wait for a member at present.",
+			member.Delay.Seconds(), label{"member", member.Name}, label{"id", member.ID})
+	}
 }
 
 func collectDiameter(out chan<- prometheus.Metric, diameter *peering.Node) {
 	traffic := diameter.Traffic()
 	for kind, count := range traffic.Answered {
-		out <- prometheus.MustNewConstMetric(describe("diameter_requests_total", "Requests answered. Result 0 is an Experimental-Result.", []label{
-			{"application", fmt.Sprint(uint32(kind.Application))}, {"command", fmt.Sprint(uint32(kind.Command))}, {"result", fmt.Sprint(uint32(kind.Result))},
-		}), prometheus.CounterValue, float64(count))
+		counter(out, "diameter_requests_total", "Requests answered. Result 0 is an Experimental-Result.", count,
+			label{"application", fmt.Sprint(uint32(kind.Application))},
+			label{"command", fmt.Sprint(uint32(kind.Command))},
+			label{"result", fmt.Sprint(uint32(kind.Result))})
 	}
 	buckets := map[float64]uint64{}
 	for bound, count := range traffic.Within {

@@ -33,6 +33,7 @@ type Mode interface {
 type parts struct {
 	*Plan
 	store   *raftstore.Store
+	web     *server.Server
 	served  server.Node
 	metrics *prometheus.Registry
 	// aliases returns the other identities of an identity's user.
@@ -58,20 +59,20 @@ func (p *Plan) Run(ctx context.Context) (err error) {
 	}
 	p.store.API = cmp.Or(p.settings.APIAdvertise, web.Address())
 	p.store.Name = func(id string) string { return cmp.Or(p.settings.Name, p.originHost(id)) }
-	n := &parts{Plan: p, metrics: prometheus.NewRegistry()}
+	n := &parts{Plan: p, web: web, metrics: prometheus.NewRegistry()}
 	if n.store, err = raftstore.Open(p.store, p.mode.machine(p.settings.DataDir)); err != nil {
 		web.Shutdown(ctx)
 		return err
 	}
 	defer func() { err = errors.Join(err, n.store.Close()) }()
-	return n.serve(ctx, web)
+	return n.serve(ctx)
 }
 
 func (p *Plan) originHost(nodeID string) string {
 	return cmp.Or(p.settings.OriginHost, p.mode.name()+"-"+nodeID+"."+p.settings.Realm)
 }
 
-func (n *parts) serve(ctx context.Context, web *server.Server) error {
+func (n *parts) serve(ctx context.Context) error {
 	n.peering.OriginHost = n.originHost(n.store.Self().ID)
 	if err := n.mode.attach(n); err != nil {
 		return err
@@ -87,7 +88,7 @@ func (n *parts) serve(ctx context.Context, web *server.Server) error {
 		n.store.Drain(ctx)
 		stopBackground()
 		diameter.Shutdown(ctx)
-		web.Shutdown(ctx)
+		n.web.Shutdown(ctx)
 	}()
 	listening, err := n.peering.Start(diameter)
 	if err != nil {
@@ -96,10 +97,10 @@ func (n *parts) serve(ctx context.Context, web *server.Server) error {
 	n.served.Store, n.served.Metrics, n.served.Peers = n.store, n.serveMetrics(diameter), func() []api.Peer { return peersOf(diameter) }
 	n.served.Counts = func() api.Counts { return countsOf(diameter) }
 	n.served.Trace = n.tracer(diameter)
-	web.Serve(n.served)
+	n.web.Serve(n.served)
 	self := n.store.Self()
 	n.log.Info(n.mode.name()+" started", "version", n.settings.Version, "node", self.ID, "origin_host", diameter.OriginHost(),
-		"realm", diameter.OriginRealm(), "diameter", listening, "api", web.Address(), "raft", self.Address)
+		"realm", diameter.OriginRealm(), "diameter", listening, "api", n.web.Address(), "raft", self.Address)
 	select {
 	case <-ctx.Done():
 		n.log.Info("shutting down")
