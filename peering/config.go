@@ -29,6 +29,10 @@ type Config struct {
 
 	// Handler answers requests. Without one they get 3001.
 	Handler Handler
+	// IsLookup, if set, tells the requests that the handler answers without waiting.
+	// They have as much room again beyond Limits.InFlight, so that requests
+	// which do wait cannot shut them out.
+	IsLookup func(request wire.Message) bool
 	// OnOpen is called, on a goroutine of its own, for each connection that opens.
 	OnOpen func(*Conn)
 

@@ -33,10 +33,14 @@ func (n *Node) work(request *Request) {
 	}
 }
 
-func (c *Conn) startHandler() bool {
+func (c *Conn) startHandler(request wire.Message) bool {
+	limit := c.node.limits.InFlight
+	if isLookup := c.node.config.IsLookup; isLookup != nil && isLookup(request) {
+		limit *= 2
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.handlers >= c.node.limits.InFlight {
+	if c.handlers >= limit {
 		return false
 	}
 	c.handlers++

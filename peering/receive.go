@@ -149,7 +149,7 @@ func (r *receiver) serveGathered() {
 		switch request := &requests[i]; {
 		case request.answerEnd > 0:
 			r.account(request)
-		case r.startHandler():
+		case r.startHandler(request.Message):
 			detached := *request
 			detached.Message = slices.Clone(request.Message)
 			r.node.dispatch(&detached)

@@ -22,7 +22,11 @@ func (c *call) assign() (message.Reply, error) {
 		aors[i] = &sar.AORs[i]
 	}
 	registers := sar.Type == message.Registration || sar.Type == message.ReRegistration
-	err := c.withUser(sar.UserName, aors, func(t *kv.Txn, context rules.Context) error {
+	run := c.db.Update
+	if sar.Type == message.NoAssignment { // it asks only for the profile
+		run = c.db.Lookup
+	}
+	err := c.withUser(run, sar.UserName, aors, func(t *kv.Txn, context rules.Context) error {
 		assignment := rules.Assign(context, sar)
 		if saa, c.stateful = (message.SAA{Answer: assignment.Answer}), false; !saa.Result.IsSuccess() {
 			return nil

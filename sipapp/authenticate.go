@@ -29,7 +29,7 @@ func (c *call) authenticate() (message.Reply, error) {
 	if mar.Method == rules.Register {
 		own = []*string{&mar.AOR}
 	}
-	return &maa, c.withUser(mar.UserName, own, func(t *kv.Txn, context rules.Context) error {
+	return &maa, c.withUser(c.db.Lookup, mar.UserName, own, func(t *kv.Txn, context rules.Context) error {
 		a := rules.Authentication{
 			Context: context, MAR: mar, Nonces: rules.Nonces{Key: key, Random: rand.Uint64()},
 			// H(A1) is as good as the password (RFC 4740 §14.1). Behind a relay, only
@@ -68,7 +68,7 @@ func (c *call) admitCaller(mar message.MAR, maa *message.MAA) error {
 	if mar.Call.From == "" {
 		return wire.Missing(wire.CallingPartyAddress)
 	}
-	err := c.withUser("", []*string{&mar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+	err := c.withUser(c.db.Lookup, "", []*string{&mar.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		if maa.Result = wire.UserUnknown; context.User != nil {
 			if maa.Result, maa.ErrorMessage = wire.SuccessServerNameNotStored, calls.ObjectToCallee(context.User.Subscriber, mar.Call.From); maa.ErrorMessage != "" {
 				maa.Result = wire.AuthorizationRejected

@@ -117,12 +117,13 @@ func (s *Server) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 	if err != nil || len(box) != len(in.Parcels) {
 		return nil, raftstore.ErrInvalid.Errorf("the consignment is damaged, or was packed for another shard")
 	}
-	parcels := slices.Clone(in.Parcels)
-	return parcels, s.db.UpdateEach(ctx, len(parcels), func(t *kv.Txn, i int) error {
+	request := kv.NewRequest(ctx, s.db, "stage", in)
+	return kv.OnceEach(ctx, s.db, request, len(box), func(t *kv.Txn, i int) (model.Parcel, error) {
+		parcel := in.Parcels[i]
 		if len(box[i]) > 0 {
-			parcels[i].Error = failureOf(s.stage(t, box[i]))
+			parcel.Error = failureOf(s.stage(t, box[i]))
 		}
-		return nil
+		return parcel, nil
 	})
 }
 
@@ -165,13 +166,15 @@ func (s *Server) Release(ctx context.Context, parcels []model.Parcel, pool strin
 	if len(hosts) == 0 || len(hosts) > model.MaxListLen || len(parcels) > model.MaxBatch || len(pool) > maxStoredText {
 		return nil, raftstore.ErrInvalid.Errorf("give a pool, its hosts, and up to %d parcels", model.MaxBatch)
 	}
-	out := slices.Clone(parcels)
-	return out, s.db.UpdateEach(ctx, len(out), func(t *kv.Txn, i int) error {
-		out[i].MovedTo, out[i].Error = "", failureOf(release(t, out[i], &records.Moved{Pool: pool, Hosts: hosts, At: model.At(time.Now())}))
-		if out[i].Error == nil {
-			out[i].MovedTo = pool
+	request := kv.NewRequest(ctx, s.db, fmt.Sprintf("release to %q %q", pool, hosts), parcels)
+	return kv.OnceEach(ctx, s.db, request, len(parcels), func(t *kv.Txn, i int) (model.Parcel, error) {
+		parcel := parcels[i]
+		parcel.MovedTo = ""
+		parcel.Error = failureOf(release(t, parcel, &records.Moved{Pool: pool, Hosts: hosts, At: model.At(time.Now())}))
+		if parcel.Error == nil {
+			parcel.MovedTo = pool
 		}
-		return nil
+		return parcel, nil
 	})
 }
 
@@ -203,7 +206,8 @@ func (s *Server) Settle(ctx context.Context, names []string, discard bool) error
 	if err := checkBatch(len(names)); err != nil {
 		return err
 	}
-	return s.db.UpdateEach(ctx, len(names), func(t *kv.Txn, i int) error {
+	request := kv.NewRequest(ctx, s.db, fmt.Sprint("settle ", discard), names)
+	_, err := kv.OnceEach(ctx, s.db, request, len(names), func(t *kv.Txn, i int) (struct{}, error) {
 		switch user := records.GetUser(t, names[i]); {
 		case user == nil || user.State.Arrival == nil:
 		case discard:
@@ -216,6 +220,7 @@ func (s *Server) Settle(ctx context.Context, names []string, discard bool) error
 			settle(t, user, &state)
 			records.PutState(t, names[i], user.State, state)
 		}
-		return nil
+		return struct{}{}, nil
 	})
+	return err
 }

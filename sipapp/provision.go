@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -37,18 +38,18 @@ func (s *Server) Provision(ctx context.Context, changes []model.Change, dryRun b
 	if err := checkBatch(len(changes)); err != nil {
 		return nil, err
 	}
-	outcomes := make([]model.Outcome, len(changes))
-	apply := func(t *kv.Txn, i int) error {
-		outcome, err := s.provision(t, changes[i])
-		outcomes[i], outcomes[i].Name, outcomes[i].Error = outcome, changes[i].Name, failureOf(err)
-		return nil
+	apply := func(t *kv.Txn, i int) (model.Outcome, error) {
+		outcome, refusal := s.provision(t, changes[i])
+		outcome.Name, outcome.Error = changes[i].Name, failureOf(refusal)
+		return outcome, nil
 	}
 	if !dryRun {
-		return outcomes, s.db.UpdateEach(ctx, len(changes), apply)
+		return kv.OnceEach(ctx, s.db, kv.NewRequest(ctx, s.db, "provision", changes), len(changes), apply)
 	}
+	outcomes := make([]model.Outcome, len(changes))
 	t, err := s.read()
 	for i := 0; i < len(changes) && err == nil; i++ {
-		err = apply(t, i)
+		outcomes[i], err = apply(t, i)
 	}
 	return outcomes, err
 }
@@ -142,18 +143,17 @@ func checkAORs(t *kv.Txn, subscriber model.Subscriber) error {
 
 // Delete removes a subscriber, and returns the notices that tell its SIP server.
 func (s *Server) Delete(ctx context.Context, name string) (notices []model.Notice, err error) {
-	err = s.db.Update(ctx, func(t *kv.Txn) error {
+	return kv.Once(ctx, s.db, kv.NewRequest(ctx, s.db, "delete", name), func(t *kv.Txn) ([]model.Notice, error) {
 		user, err := getOwn(t, name)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		change := rules.Terminate(name, user.State, message.DeregistrationReason{Code: message.PermanentTermination}, user.Subscriber.AORs...)
-		notices = records.Enqueue(t, model.At(time.Now()), change.Notices...)
+		notices := records.Enqueue(t, model.At(time.Now()), change.Notices...)
 		settle(t, user, &model.State{}) // nothing must redirect for it any more
 		records.DeleteUser(t, user)
-		return nil
+		return notices, nil
 	})
-	return notices, err
 }
 
 // Deregister ends the registration of some AORs, or of all if none is given, and
@@ -166,21 +166,21 @@ func (s *Server) Deregister(ctx context.Context, name string, aors []string, rea
 	if err != nil {
 		return nil, raftstore.ErrInvalid.Errorf("%v", err)
 	}
-	err = s.db.Update(ctx, func(t *kv.Txn) error {
+	request := kv.NewRequest(ctx, s.db, "deregister", append([]string{name, fmt.Sprint(reason)}, aors...))
+	return kv.Once(ctx, s.db, request, func(t *kv.Txn) ([]model.Notice, error) {
 		user, err := getOwn(t, name)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		if aors = checked.AORs; len(aors) == 0 {
-			aors = user.Subscriber.AORs
+		ending := checked.AORs
+		if len(ending) == 0 {
+			ending = user.Subscriber.AORs
 		}
-		for _, aor := range aors {
+		for _, aor := range ending {
 			if !slices.Contains(user.Subscriber.AORs, aor) {
-				return raftstore.ErrInvalid.Errorf("%s is not an AOR of %s", aor, name)
+				return nil, raftstore.ErrInvalid.Errorf("%s is not an AOR of %s", aor, name)
 			}
 		}
-		notices = store(t, user, rules.Terminate(name, user.State, reason, aors...))
-		return nil
+		return store(t, user, rules.Terminate(name, user.State, reason, ending...)), nil
 	})
-	return notices, err
 }

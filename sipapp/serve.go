@@ -46,6 +46,11 @@ var commands = map[wire.Command]func(*call) (message.Reply, error){
 	wire.Accounting:         (*call).account,
 }
 
+// IsLookup is for peering.Config.IsLookup.
+func IsLookup(request wire.Message) bool {
+	return request.Command() == wire.LocationInfo || request.Command() == wire.UserAuthorization
+}
+
 // ServeDiameter answers a request. Whatever Destination-Host it names is
 // accepted, since a relay that has followed a redirect leaves the locator's there.
 func (s *Server) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
@@ -137,14 +142,17 @@ func (c *call) answerError(err error) wire.Message {
 	}
 }
 
+// transactor is kv.DB's Update or Lookup.
+type transactor func(context.Context, func(*kv.Txn) error) error
+
 // withUser runs f in a transaction, on the user that a request names. It makes
 // the AORs canonical first.
-func (c *call) withUser(userName string, aors []*string, f func(*kv.Txn, rules.Context) error) error {
+func (c *call) withUser(run transactor, userName string, aors []*string, f func(*kv.Txn, rules.Context) error) error {
 	given := make([]string, len(aors))
 	for i, aor := range aors {
 		given[i] = *aor
 	}
-	return c.db.Update(c.ctx, func(t *kv.Txn) error {
+	return run(c.ctx, func(t *kv.Txn) error {
 		found, err := c.identify(t, userName, given)
 		if err != nil {
 			return err
@@ -160,7 +168,7 @@ func (c *call) authorize() (message.Reply, error) {
 	var uar message.UAR
 	var uaa message.UAA
 	message.Decode(c.Message.AVPs(), &uar)
-	return &uaa, c.withUser(uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+	return &uaa, c.withUser(c.db.Lookup, uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		uaa = rules.Authorize(context, uar)
 		return nil
 	})
@@ -170,7 +178,7 @@ func (c *call) locate() (message.Reply, error) {
 	var lir message.LIR
 	var lia message.LIA
 	message.Decode(c.Message.AVPs(), &lir)
-	return &lia, c.withUser("", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
+	return &lia, c.withUser(c.db.Lookup, "", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		lia = rules.Locate(context, lir)
 		return nil
 	})

@@ -130,7 +130,7 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 // that a backup restored elsewhere is another shard.
 func (s *Server) key(ctx context.Context, purpose string) ([]byte, error) {
 	var secret []byte
-	if err := s.db.Update(ctx, func(t *kv.Txn) error {
+	if err := s.db.Lookup(ctx, func(t *kv.Txn) error {
 		secret = records.Secret(t, func() []byte { return []byte(rand.Text() + rand.Text()) })
 		return nil
 	}); err != nil {

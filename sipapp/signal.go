@@ -2,6 +2,7 @@ package sipapp
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -35,22 +36,22 @@ func (s *Server) SignalSession(ctx context.Context, id string, command model.Com
 	if err := checkCommand(command); err != nil {
 		return nil, err
 	}
-	err = s.db.Update(ctx, func(t *kv.Txn) error {
+	request := kv.NewRequest(ctx, s.db, "signal session", []string{id, string(command)})
+	return kv.Once(ctx, s.db, request, func(t *kv.Txn) ([]model.Notice, error) {
 		user := records.SessionOwner(t, id)
 		old := records.GetState(t, user)
 		state := old.Clone()
 		session := state.Session(id)
 		if session == nil {
-			return raftstore.ErrNotFound.Errorf("there is no session %.100q", id)
+			return nil, raftstore.ErrNotFound.Errorf("there is no session %.100q", id)
 		}
-		notices = records.Enqueue(t, model.At(time.Now()), model.Notice{Command: command, To: session.Client, User: user, Session: id})
+		notices := records.Enqueue(t, model.At(time.Now()), model.Notice{Command: command, To: session.Client, User: user, Session: id})
 		if command == model.ASR {
 			groups.End(t, user, &state, session)
 			records.PutState(t, user, old, state)
 		}
-		return nil
+		return notices, nil
 	})
-	return notices, err
 }
 
 // GroupSignal is the outcome of SignalGroups or DeleteGroup.
@@ -83,23 +84,25 @@ func (s *Server) membersByClient(ids []string) (byClient map[string][]groups.Mem
 }
 
 // notifyClient queues a notice for the client of these members, if that knows of groups.
-func (s *Server) notifyClient(ctx context.Context, members []groups.Member, notice model.Notice) (queued []model.Notice, err error) {
-	err = s.db.Update(ctx, func(t *kv.Txn) error {
+func (s *Server) notifyClient(ctx context.Context, request kv.Request, members []groups.Member, notice model.Notice) ([]model.Notice, error) {
+	return kv.Once(ctx, s.db, request.Step(members[0].Client), func(t *kv.Txn) ([]model.Notice, error) {
 		for _, m := range members[:min(len(members), model.MaxListLen)] { // the first may have just ended
-			if state := records.GetState(t, m.User); state.Session(m.Session) != nil {
-				session := state.Session(m.Session)
-				if queued, notice.To = nil, session.Client; notice.DeleteGroup {
-					notice.Session, notice.User = m.Session, m.User
-				}
-				if session.GroupCapable { // RFC 9390 §4.1
-					queued = records.Enqueue(t, model.At(time.Now()), notice)
-				}
+			state := records.GetState(t, m.User)
+			session := state.Session(m.Session)
+			if session == nil {
+				continue
+			}
+			if !session.GroupCapable { // RFC 9390 §4.1
 				break
 			}
+			notice.To = session.Client
+			if notice.DeleteGroup {
+				notice.Session, notice.User = m.Session, m.User
+			}
+			return records.Enqueue(t, model.At(time.Now()), notice), nil
 		}
-		return nil
+		return nil, nil
 	})
-	return queued, err
 }
 
 // SignalGroups sends ASR or RAR for all sessions of the groups (RFC 9390 §4.4).
@@ -109,11 +112,17 @@ func (s *Server) SignalGroups(ctx context.Context, names []string, command model
 	} else if err := checkCommand(command); err != nil {
 		return signal, err
 	}
-	ids := slices.Clone(names)
+	request := kv.NewRequest(ctx, s.db, "signal groups", append([]string{string(command), fmt.Sprint(action)}, names...))
+	return kv.OnceInAll(ctx, s.db, request, func() (GroupSignal, error) {
+		return s.signalGroups(ctx, request, slices.Clone(names), command, action)
+	})
+}
+
+func (s *Server) signalGroups(ctx context.Context, request kv.Request, ids []string, command model.Command, action message.ResponseAction) (signal GroupSignal, err error) {
 	byClient, total, err := s.membersByClient(ids)
 	signal = GroupSignal{Sessions: total, Notices: []model.Notice{}}
 	for _, members := range byClient {
-		queued, err := s.notifyClient(ctx, members, model.Notice{Command: command, Groups: ids, Action: action})
+		queued, err := s.notifyClient(ctx, request, members, model.Notice{Command: command, Groups: ids, Action: action})
 		if signal.Notices = append(signal.Notices, queued...); err == nil && len(queued) == 0 {
 			signal.Singly += len(members)
 			_, err = groups.Each(ctx, s.db, members, groups.Singly(command, model.At(time.Now())))
@@ -127,6 +136,11 @@ func (s *Server) SignalGroups(ctx context.Context, names []string, command model
 
 // DeleteGroup ends one of the shard's own groups. Its sessions go on (RFC 9390 §4.3).
 func (s *Server) DeleteGroup(ctx context.Context, name string) (signal GroupSignal, err error) {
+	request := kv.NewRequest(ctx, s.db, "delete group", name)
+	return kv.OnceInAll(ctx, s.db, request, func() (GroupSignal, error) { return s.deleteGroup(ctx, request, name) })
+}
+
+func (s *Server) deleteGroup(ctx context.Context, request kv.Request, name string) (signal GroupSignal, err error) {
 	ids := []string{name}
 	byClient, total, err := s.membersByClient(ids)
 	if err != nil {
@@ -136,7 +150,7 @@ func (s *Server) DeleteGroup(ctx context.Context, name string) (signal GroupSign
 	}
 	signal = GroupSignal{Sessions: total, Notices: []model.Notice{}}
 	for _, members := range byClient {
-		queued, err := s.notifyClient(ctx, members, model.Notice{Command: model.RAR, Groups: ids, DeleteGroup: true})
+		queued, err := s.notifyClient(ctx, request, members, model.Notice{Command: model.RAR, Groups: ids, DeleteGroup: true})
 		if signal.Notices = append(signal.Notices, queued...); err == nil {
 			_, err = groups.Each(ctx, s.db, members, groups.Disband(ids...))
 		}
@@ -150,6 +164,16 @@ func (s *Server) DeleteGroup(ctx context.Context, name string) (signal GroupSign
 // EndCall sends ASR for the open calls with this Session-Id or Call-ID. Their
 // stop records then end them.
 func (s *Server) EndCall(ctx context.Context, id string) (notices []model.Notice, err error) {
+	open, findErr := s.openCalls(id)
+	return kv.Once(ctx, s.db, kv.NewRequest(ctx, s.db, "end call", id), func(t *kv.Txn) (notices []model.Notice, err error) {
+		for _, call := range open {
+			notices = append(notices, model.Notice{Command: model.ASR, To: call.Client, User: call.User, Session: call.Session, Call: true})
+		}
+		return records.Enqueue(t, model.At(time.Now()), notices...), findErr
+	})
+}
+
+func (s *Server) openCalls(id string) ([]model.Call, error) {
 	t, err := s.read()
 	if err != nil {
 		return nil, err
@@ -169,13 +193,5 @@ func (s *Server) EndCall(ctx context.Context, id string) (notices []model.Notice
 	if len(open) == 0 {
 		return nil, raftstore.ErrNotFound.Errorf("no open call has the Session-Id or Call-ID %.100q", id)
 	}
-	err = s.db.Update(ctx, func(t *kv.Txn) error {
-		notices = nil
-		for _, call := range open {
-			notices = append(notices, model.Notice{Command: model.ASR, To: call.Client, User: call.User, Session: call.Session, Call: true})
-		}
-		records.Enqueue(t, model.At(time.Now()), notices...)
-		return nil
-	})
-	return notices, err
+	return open, nil
 }

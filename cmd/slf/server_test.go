@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"net/http"
 	"testing"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -137,6 +138,8 @@ func TestRequestThatChangesNothingWritesNothing(t *testing.T) {
 	s.mar(answering(mar, s.mar(mar, wire.MultiRoundAuth), "wrong"), wire.AuthenticationRejected)
 	s.sar(s.SAR(message.ReRegistration, "alice"), wire.Success)
 	s.finds("alice", s.URI)
-	node.AddSubscriber("alice")
+	// Under an Idempotency-Key it would leave a receipt.
+	_, reply := send(t, http.MethodPost, "http://"+node.API+"/v1/subscribers", `[{"name": "alice", "fields": ["barred"]}]`)
+	Contains(t, reply, "unchanged")
 	Equal(t, "the log's index", applied(), before)
 }

@@ -2,8 +2,8 @@
 // and values, changed by transactions that name the revisions that they read.
 //
 // All rules run before the log, on the node that got the request. So replicas
-// cannot differ over a rule, even in a rolling upgrade, and a request that
-// changes nothing never reaches the log.
+// cannot differ over a rule, even in a rolling upgrade, and a Diameter
+// request that changes nothing needs no log entry.
 package kv
 
 import (
@@ -16,7 +16,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/fxamacker/cbor/v2"
 	"go.etcd.io/bbolt"
 
 	"github.com/diameter-slf/slf/internal/diskfull"
@@ -24,8 +23,6 @@ import (
 )
 
 const (
-	commandVersion = 1
-
 	// Writes gather in memory, so that several to one page cost one.
 	maxDirtyKeys  = 8192
 	maxDirtyBytes = 8 << 20
@@ -160,39 +157,17 @@ func (m *Machine) Scan(prefix, after string, limit int) (items []Item) {
 	return items[:min(limit, len(items))]
 }
 
-// A command is a version byte, and then this in CBOR.
-type transaction struct {
-	_      struct{} `cbor:",toarray"`
-	Reads  []readKey
-	Writes []writtenKey
-}
-
-type readKey struct {
-	_        struct{} `cbor:",toarray"`
-	Key      []byte
-	Revision raftstore.Revision
-}
-
-type writtenKey struct {
-	_       struct{} `cbor:",toarray"`
-	Key     []byte
-	Value   []byte
-	Deleted bool
-}
-
-var conflict = []byte("conflict")
-
 // Apply implements raftstore.StateMachine.
 func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, error) {
-	if len(command) == 0 || command[0] > commandVersion {
-		return nil, errors.New("the command is of a newer version than this release: use a newer slf")
-	}
-	var t transaction
-	if err := cbor.Unmarshal(command[1:], &t); err != nil {
+	t, err := decodeCommand(command)
+	if err != nil {
 		return nil, err
 	}
-	if !m.holds(t.Reads) {
+	switch plain := command[0] == plainVersion; {
+	case plain && !m.holds(t.Reads):
 		return conflict, nil
+	case !plain && (len(t.Receipt) == 0 || !m.holds(t.Reads)):
+		return notApplied, nil
 	}
 	m.mu.Lock()
 	for _, w := range t.Writes {
@@ -203,7 +178,7 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		m.dirty[string(w.Key)], m.dirtyBytes = stored, m.dirtyBytes+len(stored)
 	}
 	m.mu.Unlock()
-	return nil, m.flushIfDue()
+	return t.Receipt, m.flushIfDue()
 }
 
 // flushIfDue keeps the writes in memory while the disk is full. They are bounded

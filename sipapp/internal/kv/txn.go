@@ -2,17 +2,13 @@ package kv
 
 import (
 	"bytes"
-	"context"
 	"iter"
-	"time"
-
-	"github.com/fxamacker/cbor/v2"
+	"slices"
 
 	"github.com/diameter-slf/slf/raftstore"
 )
 
 const (
-	maxAttempts = 32
 	// A transaction of many items takes no more once it is this large, which
 	// leaves room for the largest item.
 	fullAt    = 160 << 10
@@ -97,81 +93,26 @@ func (t *Txn) Delete(key string) {
 // Full reports whether a transaction of many items should take no more.
 func (t *Txn) Full() bool { return t.size >= fullAt }
 
-// command returns nil if there is nothing to write.
-func (t *Txn) command() ([]byte, error) {
-	var encoded transaction
-	for _, k := range t.keys {
-		if k.written {
-			encoded.Writes = append(encoded.Writes, writtenKey{Key: []byte(k.key), Value: k.value, Deleted: !k.exists})
-		}
-	}
-	if encoded.Writes == nil {
-		return nil, nil
-	}
+func (t *Txn) hasWrites() bool {
+	return slices.ContainsFunc(t.keys, func(k txnKey) bool { return k.written })
+}
+
+func (t *Txn) reads() (reads []readKey) {
 	for _, k := range t.keys {
 		if k.read {
-			encoded.Reads = append(encoded.Reads, readKey{Key: []byte(k.key), Revision: k.revision})
+			reads = append(reads, readKey{Key: []byte(k.key), Revision: k.revision})
 		}
 	}
-	command := bytes.NewBuffer(append(make([]byte, 0, t.size+1), commandVersion))
-	err := cbor.MarshalToBuffer(encoded, command)
-	return command.Bytes(), err
+	return reads
 }
 
-// Begin returns a transaction whose writes go nowhere, for reading and for dry runs.
-func (db DB) Begin() (*Txn, error) {
-	if db.Store.Freshness(time.Now()) == raftstore.Unusable {
-		if err := db.Store.CheckCurrent(); err != nil {
-			return nil, err
+func (t *Txn) writes() (writes []writtenKey) {
+	for _, k := range t.keys {
+		if k.written {
+			writes = append(writes, writtenKey{Key: []byte(k.key), Value: k.value, Deleted: !k.exists})
 		}
 	}
-	return &Txn{machine: db.Machine, keys: make([]txnKey, 0, 4)}, nil
-}
-
-// Update runs f and commits its writes, and does so again if what it read has
-// changed meanwhile. f must therefore do nothing but use the transaction and
-// set its results.
-func (db DB) Update(ctx context.Context, f func(*Txn) error) error {
-	for range maxAttempts {
-		t, err := db.Begin()
-		if err != nil {
-			return err
-		}
-		if err := f(t); err != nil {
-			return err
-		}
-		command, err := t.command()
-		if command == nil || err != nil {
-			return err
-		}
-		if result, err := db.Store.Write(ctx, command); err != nil || !bytes.Equal(result, conflict) {
-			return err
-		}
-	}
-	return raftstore.ErrUnavailable.Errorf("the data kept changing during %d attempts to write", maxAttempts)
-}
-
-// UpdateEach calls f for the items from 0 to count, as many in each transaction as fit.
-func (db DB) UpdateEach(ctx context.Context, count int, f func(t *Txn, i int) error) error {
-	const mostItems = 512
-	for next, most := 0, mostItems; next < count; most = min(2*most, mostItems) {
-		end, attempts := next, 0
-		if err := db.Update(ctx, func(t *Txn) error {
-			if attempts++; attempts > 1 { // fewer items are less likely to meet another's write
-				most = max(1, (end-next)/2)
-			}
-			for end = next; end < min(count, next+most) && !t.Full(); end++ {
-				if err := f(t, end); err != nil {
-					return err
-				}
-			}
-			return nil
-		}); err != nil {
-			return err
-		}
-		next = end
-	}
-	return nil
+	return writes
 }
 
 // All yields the items with a prefix whose keys sort after after, in order. It

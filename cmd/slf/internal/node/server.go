@@ -39,6 +39,7 @@ func (s *Server) attach(n *parts) error {
 		return err
 	}
 	n.peering.Handler, n.peering.OnOpen, n.peering.OriginStateID = server, server.PeerOpened, lastingState
+	n.peering.IsLookup = sipapp.IsLookup
 	n.served.Server, n.background, n.aliases = server, server.Run, server.Identities
 	return nil
 }

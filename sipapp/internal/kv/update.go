@@ -1,0 +1,84 @@
+package kv
+
+import (
+	"bytes"
+	"context"
+	"time"
+
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+const (
+	maxAttempts = 32
+	// A transaction of many items takes at most so many.
+	maxItems = 512
+)
+
+var errContended = raftstore.ErrUnavailable.Errorf("the data kept changing during %d attempts to write", maxAttempts)
+
+// Begin returns a transaction whose writes go nowhere, for reading and for dry runs.
+// It reads a stale state if the node is set to serve one.
+func (db DB) Begin() (*Txn, error) {
+	if db.Store.Freshness(time.Now()) == raftstore.Unusable {
+		return db.beginCurrent()
+	}
+	return db.newTxn(), nil
+}
+
+func (db DB) beginCurrent() (*Txn, error) {
+	if err := db.Store.CheckCurrent(); err != nil {
+		return nil, err
+	}
+	return db.newTxn(), nil
+}
+
+func (db DB) newTxn() *Txn { return &Txn{machine: db.Machine, keys: make([]txnKey, 0, 4)} }
+
+// Update runs f and commits its writes, and does so again if what it read has
+// changed meanwhile. f must therefore do nothing but use the transaction and
+// set its results. If it writes nothing, or refuses, Update still waits until what
+// it read is in force: that may be the very change asked for, never acknowledged.
+func (db DB) Update(ctx context.Context, f func(*Txn) error) error {
+	unchanged, err := db.run(ctx, db.beginCurrent, f)
+	if unchanged {
+		if err := db.Store.AwaitInForce(ctx); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// Lookup is Update for a request that asks for no change. Unless f writes all the
+// same, it waits for no other node.
+func (db DB) Lookup(ctx context.Context, f func(*Txn) error) error {
+	_, err := db.run(ctx, db.Begin, f)
+	return err
+}
+
+// run reports unchanged if the outcome rests on nothing but what f read.
+func (db DB) run(ctx context.Context, begin func() (*Txn, error), f func(*Txn) error) (unchanged bool, err error) {
+	for range maxAttempts {
+		t, err := begin()
+		if err != nil {
+			return false, err
+		}
+		if err := f(t); err != nil || !t.hasWrites() {
+			return true, err
+		}
+		command, err := encodeCommand(plainVersion, transaction{Reads: t.reads(), Writes: t.writes()}, t.size)
+		if err != nil {
+			return false, err
+		}
+		result, err := db.Store.Write(ctx, command)
+		if err != nil || !bytes.Equal(result, conflict) {
+			return false, err
+		}
+	}
+	return false, errContended
+}
+
+// UpdateEach calls f for the items from 0 to count, as many in each transaction as fit.
+func (db DB) UpdateEach(ctx context.Context, count int, f func(t *Txn, i int) error) error {
+	_, err := OnceEach(ctx, db, nil, count, func(t *Txn, i int) (struct{}, error) { return struct{}{}, f(t, i) })
+	return err
+}
