@@ -59,7 +59,8 @@ type Config struct {
 	Patience time.Duration
 }
 
-// Client is safe for concurrent use. A write that it retries is applied once.
+// Client is safe for concurrent use. A write that it retries is applied once, and
+// so is one that its caller repeats under raftstore.WithRetryKey.
 type Client struct {
 	config  Config
 	bases   []string
@@ -152,7 +153,7 @@ func (c *Client) download(ctx context.Context, r request, w io.Writer) error {
 }
 
 func (c *Client) do(ctx context.Context, r request, read func(io.Reader) error) error {
-	key, start := rand.Text(), time.Now()
+	key, start := cmp.Or(raftstore.RetryKey(ctx), rand.Text()), time.Now()
 	for tries := 1; ; tries++ {
 		node := c.current.Load()
 		retry, err := c.attempt(ctx, c.bases[int(node)%len(c.bases)], key, r, read)

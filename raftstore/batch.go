@@ -106,7 +106,7 @@ func (q *proposalQueue) setTrouble(err error) {
 
 // sendPersistently goes on while the failure may pass, and a writer still waits.
 func (s *Store) sendPersistently(batch []*proposal) {
-	for {
+	for retry := false; ; retry = true {
 		batch = s.dropAbandoned(batch)
 		if len(batch) == 0 {
 			return
@@ -118,6 +118,9 @@ func (s *Store) sendPersistently(batch []*proposal) {
 				return
 			}
 			continue
+		}
+		if err != nil && retry { // the refusal says nothing of the earlier try
+			err = ErrUnavailable.Errorf("%v", err)
 		}
 		s.queue.setTrouble(nil)
 		for i, p := range batch {
