@@ -40,7 +40,7 @@ func TestNoOldAnswerUnderFaults(t *testing.T) {
 	progress := func(among harness.Cluster) {
 		client := among.Client()
 		for range 30 {
-			h.write(client, 0, locator.Entry{})
+			h.write(client, 0, version{})
 		}
 	}
 	restart := func(nodes ...*harness.Node) {

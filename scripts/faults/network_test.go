@@ -1,7 +1,7 @@
 //go:build faults
 
-// Package faults runs real nodes under kills, freezes, partitions and full
-// disks. Run it with 'make faults'.
+// Package faults runs real nodes under kills, freezes, partitions, floods,
+// slow links, and disks that are slow, hung, full or wiped. Run it with 'make faults'.
 package faults
 
 import (
@@ -98,4 +98,15 @@ func (n *network) heal() {
 	for node := range n.hosts {
 		n.nft(node, "flush chain ip faults in")
 	}
+}
+
+// throttle limits a node's link in both directions, until restore.
+func (n *network) throttle(node *harness.Node, rate string) (restore func()) {
+	host := namespace(n.hosts[node])
+	shape := func(verb string, discipline ...string) {
+		harness.Tool(n.t, append([]string{"tc", "qdisc", verb, "dev", host, "root"}, discipline...)...)
+		harness.Tool(n.t, append([]string{"tc", "-n", host, "qdisc", verb, "dev", "eth0", "root"}, discipline...)...)
+	}
+	shape("add", "tbf", "rate", rate, "burst", "64kb", "latency", "100ms")
+	return func() { shape("delete") }
 }

@@ -24,7 +24,7 @@ import (
 
 func userNames(count int) (names []string) {
 	for i := range count {
-		names = append(names, fmt.Sprint("user", i))
+		names = append(names, userOf(i))
 	}
 	return names
 }

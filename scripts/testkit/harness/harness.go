@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -110,6 +111,9 @@ type Process struct {
 	err    error
 }
 
+// Audit lines would crowd all else out of a failed test's report.
+var auditLine = regexp.MustCompile(`(?m)^.* msg=audit .*\n`)
+
 // Start starts a program in a process group of its own.
 func Start(t testing.TB, args ...string) *Process {
 	t.Helper()
@@ -128,6 +132,7 @@ func Start(t testing.TB, args ...string) *Process {
 			t.Errorf("%s crashed or raced", args[0])
 		}
 		if t.Failed() {
+			log = auditLine.ReplaceAllString(log, "")
 			t.Logf("%s:\n%s", strings.Join(args, " "), log[max(0, len(log)-3000):])
 		}
 	})
