@@ -1,7 +1,6 @@
 package locator
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,7 +10,7 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-// A command is a version byte, an operation, and JSON; a batch has its own encoding.
+// A command is a version byte, an operation, and its arguments: JSON, or packed.
 const commandVersion = 1
 
 type operation byte
@@ -26,6 +25,7 @@ const (
 	opDeletePool  operation = 6
 	opSetRoute    operation = 7
 	opDeleteRoute operation = 8
+	opSetPacked   operation = 9
 )
 
 // An operation that is missing here is never written.
@@ -38,6 +38,7 @@ var operationLevels = map[operation]raftstore.Level{
 	opDeletePool:  raftstore.Level1,
 	opSetRoute:    raftstore.Level1,
 	opDeleteRoute: raftstore.Level1,
+	opSetPacked:   raftstore.Level2,
 }
 
 // LevelOf implements raftstore.Leveled.
@@ -65,6 +66,12 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 	switch op := operation(command[1]); op {
 	case opSet:
 		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.set(c, revision) })
+	case opSetPacked:
+		c, err := decodeSet(payload)
+		if err != nil {
+			return nil, err
+		}
+		return encodeSetResult(s.set(c, revision))
 	case opDelete:
 		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.delete(c, revision) })
 	case opBatch:
@@ -165,66 +172,4 @@ func refusal(index int, err error, dryRun bool, earlier int) Refusal {
 		}
 	}
 	return r
-}
-
-// A batch is a flag byte and then rows: the server's number, the key and the user,
-// in unsigned varints and sized strings. A server's first row spells it out after its number.
-const batchMovesUsers = 1
-
-// typicalRow sizes buffers, in bytes.
-const typicalRow = 48
-
-func encodeBatch(rows []row, options BatchOptions) []byte {
-	command := append(make([]byte, 0, len(rows)*typicalRow+3), commandVersion, byte(opBatch), 0)
-	if options.MoveUsers {
-		command[2] = batchMovesUsers
-	}
-	numbers := map[string]int{}
-	for _, r := range rows {
-		number, seen := numbers[r.server]
-		if !seen {
-			number = len(numbers)
-			numbers[r.server] = number
-		}
-		if command = binary.AppendUvarint(command, uint64(number)); !seen {
-			command = appendSized(command, []byte(r.server))
-		}
-		command = appendSized(appendSized(command, r.key), r.user)
-	}
-	return command
-}
-
-func appendSized(dst, field []byte) []byte {
-	return append(binary.AppendUvarint(dst, uint64(len(field))), field...)
-}
-
-func decodeBatch(payload []byte) (rows []row, options BatchOptions, err error) {
-	errCutOff := errors.New("a batch is malformed")
-	if len(payload) == 0 {
-		return nil, options, errCutOff
-	}
-	options.MoveUsers, payload = payload[0]&batchMovesUsers != 0, payload[1:]
-	number := func(limit int) int {
-		value, size := binary.Uvarint(payload)
-		if size <= 0 || value > uint64(limit) {
-			err, payload = errCutOff, nil
-			return 0
-		}
-		payload = payload[size:]
-		return int(value)
-	}
-	sized := func() (field []byte) {
-		size := min(number(len(payload)-1), len(payload))
-		field, payload = payload[:size:size], payload[size:]
-		return field
-	}
-	var servers []string
-	for rows = make([]row, 0, min(MaxBatch, len(payload)/8)); len(payload) > 0; {
-		server := number(len(servers))
-		if server == len(servers) {
-			servers = append(servers, string(sized()))
-		}
-		rows = append(rows, row{server: servers[server], key: sized(), user: sized()})
-	}
-	return rows, options, err
 }

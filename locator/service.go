@@ -64,7 +64,22 @@ func (s *Service) Set(ctx context.Context, m Mapping, ifRevision *raftstore.Revi
 	if err != nil {
 		return Entry{}, err
 	}
-	return write[Entry](ctx, s, opSet, entryCommand{Key: key, Server: server, User: m.User, IfRevision: ifRevision})
+	return s.set(ctx, entryCommand{Key: key, Server: server, User: m.User, IfRevision: ifRevision})
+}
+
+func (s *Service) set(ctx context.Context, c entryCommand) (_ Entry, err error) {
+	packs := s.store.Level() >= operationLevels[opSetPacked]
+	var plain []byte
+	if !packs || raftstore.RetryKey(ctx) != "" { // a retry is known by this at every level
+		if plain, err = encodeCommand(opSet, c); err != nil {
+			return Entry{}, err
+		}
+	}
+	command := plain
+	if packs {
+		command = encodeSet(c)
+	}
+	return decodeSetResult(s.store.WriteFor(ctx, plain, command))
 }
 
 // Delete removes an entry and returns it. Deleting user:NAME removes its identities too.

@@ -81,7 +81,9 @@ func (s *Server) handler(rt route) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		r = r.WithContext(raftstore.WithRetryKey(r.Context(), r.Header.Get("Idempotency-Key")))
+		if key := r.Header.Get("Idempotency-Key"); key != "" {
+			r = r.WithContext(raftstore.WithRetryKey(r.Context(), key))
+		}
 		x := &exchange{Request: r, writer: w, control: http.NewResponseController(w), server: s}
 		err := x.serve(rt)
 		if err == nil {

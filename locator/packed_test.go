@@ -1,0 +1,35 @@
+package locator
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/diameter-slf/slf/raftstore"
+	. "github.com/diameter-slf/slf/scripts/testkit"
+)
+
+func TestPackedSetDoesWhatThePlainOneDoes(t *testing.T) {
+	plain, packed := NewMachine(), NewMachine()
+	for i, c := range []entryCommand{
+		{Key: "sip:a@example.com", Server: "aaa://one"},
+		{Key: "tel:+1555", Server: "aaa://one", User: "alice", IfRevision: new(raftstore.Revision(0))},
+		{Key: "tel:+1556", Server: "aaa://one", User: "alice"},
+		{Key: "user:alice", Server: "aaa://two"},
+		{Key: "sip:a@example.com", Server: "aaa://two", IfRevision: new(raftstore.Revision(300))},
+		{Key: "sip:a@example.com", Server: "nowhere", IfRevision: new(raftstore.Revision(1))},
+	} {
+		revision := raftstore.Revision(i + 1)
+		want := fmt.Sprint(decodeSetResult(plain.Apply(revision, Must(encodeCommand(opSet, c)))))
+		Equal(t, c.Key, fmt.Sprint(decodeSetResult(packed.Apply(revision, encodeSet(c)))), want)
+	}
+	Equal(t, "entries", packed.Size().Entries, 4)
+}
+
+func TestCommandLevels(t *testing.T) {
+	m, command := NewMachine(), encodeSet(entryCommand{Key: "tel:+1555", Server: "aaa://one"})
+	Equal(t, "a packed set", m.LevelOf(command), raftstore.Level2)
+	Equal(t, "a batch", m.LevelOf(encodeBatch(nil, BatchOptions{})), raftstore.Level1)
+	Equal(t, "an operation without a level", m.LevelOf([]byte{commandVersion, 200}), 0)
+	_, err := m.Apply(1, command[:len(command)-2])
+	Fails(t, err, "malformed")
+}
