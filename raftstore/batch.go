@@ -11,11 +11,10 @@ import (
 )
 
 const (
-	// While this many batches are on their way, further writes gather for the next,
-	// unless they fill one.
-	batchesInFlight = 1
-	fullBatchBytes  = MaxCommand / 4
-	maxBatchWrites  = 256
+	// While a batch is on its way, further writes gather for the next, unless they
+	// fill one. A log entry costs as much as some ten writes.
+	fullBatchBytes = MaxCommand / 4
+	maxBatchWrites = 256
 )
 
 // proposal is a write that has been admitted.
@@ -47,7 +46,7 @@ func (q *proposalQueue) whyWaiting() error {
 // hasWorkBeside reports whether there is work for one more than so many senders.
 func (q *proposalQueue) hasWorkBeside(senders int, batching bool) bool {
 	full := !batching || q.bytes >= fullBatchBytes || len(q.waiting) >= maxBatchWrites
-	return len(q.waiting) > 0 && (full || senders < batchesInFlight)
+	return len(q.waiting) > 0 && (full || senders == 0)
 }
 
 func (s *Store) enqueue(p *proposal) {

@@ -27,6 +27,24 @@ func TestLeaderWithAHungDiskGivesWay(t *testing.T) {
 	Eventually(t, "the node to catch up", func() error { return errors.Join(nodes[0].Ready(), Want(nodes[0].total.Load(), 1)) })
 }
 
+// The leader and one follower are the only majority, so the write needs both disks.
+func TestLeaderReplicatesWhileItWritesButCommitsOnlyAfter(t *testing.T) {
+	t.Parallel()
+	nodes := settledCluster(t)
+	nodes[2].stop()
+	resume := nodes[0].hangDisk()
+	before, written := nodes[1].raft.LastIndex(), make(chan error, 1)
+	go func() {
+		_, err := nodes[0].Write(t.Context(), []byte("x"))
+		written <- err
+	}()
+	Eventually(t, "the follower to store it", func() error { return Want(nodes[1].raft.LastIndex(), before+1) })
+	outlive(t, nodes[:2]...)
+	Equal(t, "the commit index", nodes[0].raft.CommitIndex(), before)
+	resume()
+	Check(t, Receive(t, "the write", written))
+}
+
 func TestCloseOutlastsNoHungDisk(t *testing.T) {
 	t.Parallel()
 	first := newTestNode(t).start().awaitLevel2()

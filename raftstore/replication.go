@@ -32,11 +32,25 @@ func (t *transport) follower(id raft.ServerID) *follower {
 	return known.(*follower)
 }
 
-func (f *follower) append(target raft.ServerAddress, args *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
+// commitsThroughFollowers reports whether a commit needs a follower's reply, which
+// append holds back until this node has stored the entries too.
+func (s *Store) commitsThroughFollowers() bool {
+	if s.transport == nil { // Raft is not running
+		return false
+	}
+	<-s.transport.started
+	return s.raft.State() == raft.Leader && len(voters(s.servers())) > 1
+}
+
+func (f *follower) send(target raft.ServerAddress, args *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
 	if len(args.Entries) > 0 {
 		defer f.appends.Start()()
 	}
-	err := f.transport.NetworkTransport.AppendEntries(f.id, target, args, reply)
+	return f.transport.NetworkTransport.AppendEntries(f.id, target, args, reply)
+}
+
+func (f *follower) append(target raft.ServerAddress, args *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
+	err := f.send(target, args, reply)
 	if err != nil || !reply.Success {
 		return err
 	}
@@ -44,6 +58,9 @@ func (f *follower) append(target raft.ServerAddress, args *raft.AppendEntriesReq
 	stored.Entries = nil
 	if count := len(args.Entries); count > 0 {
 		stored.PrevLogEntry, stored.PrevLogTerm = args.Entries[count-1].Index, args.Entries[count-1].Term
+	}
+	if err := f.transport.store.dir.AwaitStored(stored.PrevLogEntry); err != nil {
+		return err
 	}
 	f.mu.Lock()
 	f.target, f.stored = target, stored

@@ -88,7 +88,8 @@ func newStore(config Config) *Store {
 }
 
 func (s *Store) openDir() (err error) {
-	s.dir, err = datadir.Open(s.config.Dir, s.config.Mode, s.raftLogger(), datadir.Owner{Life: s.life, Fail: s.fail})
+	owner := datadir.Owner{Life: s.life, Fail: s.fail, AwaitsStored: s.commitsThroughFollowers}
+	s.dir, err = datadir.Open(s.config.Dir, s.config.Mode, s.raftLogger(), owner)
 	if err != nil {
 		return fmt.Errorf("data directory %s: %w", s.config.Dir, err)
 	}

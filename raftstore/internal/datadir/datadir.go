@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -45,6 +46,7 @@ type Dir struct {
 	identity atomic.Pointer[Identity]
 	saving   sync.Mutex
 
+	pending atomic.Pointer[pendingAppend]
 	writing sync.Mutex
 	writes  delay.Meter
 	probes  singleflight.Group
@@ -57,6 +59,9 @@ type Owner struct {
 	Life context.Context
 	// Fail is told when the directory can no longer be written.
 	Fail func(error)
+	// AwaitsStored reports whether an entry that is appended now will be committed
+	// only after a call of AwaitStored.
+	AwaitsStored func() bool
 }
 
 // Open locks the directory, and makes it if need be.
@@ -149,4 +154,7 @@ var ErrSnapshot = errors.New("the snapshot is corrupt or unusable (keep this dir
 	"it can join its cluster again, or found one to restore a backup into)")
 
 // Close releases the lock.
-func (d *Dir) Close() error { return d.bolt.Close() }
+func (d *Dir) Close() error {
+	_ = d.AwaitStored(math.MaxUint64) // the owner has been told of a failure
+	return d.bolt.Close()
+}

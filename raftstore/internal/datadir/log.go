@@ -5,41 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 )
-
-// guardedBolt makes each of its writes through Dir.Write.
-type guardedBolt struct {
-	*raftboltdb.BoltStore
-	dir *Dir
-}
-
-func (g guardedBolt) StoreLog(log *raft.Log) error { return g.StoreLogs([]*raft.Log{log}) }
-
-func (g guardedBolt) StoreLogs(logs []*raft.Log) error {
-	return g.dir.Write(func() error { return g.BoltStore.StoreLogs(logs) })
-}
-
-func (g guardedBolt) DeleteRange(first, last uint64) error {
-	return g.dir.Write(func() error { return g.BoltStore.DeleteRange(first, last) })
-}
-
-func (g guardedBolt) Set(key, value []byte) error {
-	return g.dir.Write(func() error { return g.BoltStore.Set(key, value) })
-}
-
-// SetUint64 stores a term.
-func (g guardedBolt) SetUint64(key []byte, value uint64) error {
-	stored, err := g.GetUint64(key)
-	if stored == value && (err == nil || errors.Is(err, raftboltdb.ErrKeyNotFound)) {
-		return nil
-	}
-	if g.dir.Write(func() error { return g.BoltStore.SetUint64(key, value) }) != nil {
-		// Raft would panic. The node is stopping, and says why.
-		select {}
-	}
-	return nil
-}
 
 // alignedLog is the log, with stand-ins for what AlignLog has discarded. Raft
 // goes on believing in its last entry after it has installed a snapshot, and
