@@ -4,7 +4,6 @@ package bench
 
 import (
 	"context"
-	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -37,23 +36,6 @@ func inParallel(b *testing.B, workers, count int, job func(i int) error) float64
 func write(ctx context.Context, client *api.Client, i int) error {
 	_, err := client.SetMapping(ctx, locator.Mapping{Identity: aorOf(i), Server: serverOf(i + 1)}, nil)
 	return err
-}
-
-func BenchmarkWrites(b *testing.B) {
-	three := harness.NewCluster(b, "locator", "sl%d.example.com", 3, "--lease", "5s").Found()
-	three.AwaitRoles(3, 0)
-	for _, c := range []struct {
-		name   string
-		client *api.Client
-	}{{"one node", harness.Locator(b, "--lease", "5s").Client()}, {"three nodes", three.Leader().Client()}} {
-		times := make([]time.Duration, 500)
-		for i := range times {
-			times[i] = timed(func() { Check(b, write(b.Context(), c.client, i)) })
-		}
-		slices.Sort(times)
-		figure("a lone write, "+c.name, "%s (median)", times[len(times)/2])
-		figure("64 writers, "+c.name, "%.0f writes/s", inParallel(b, 64, 40_000, func(i int) error { return write(b.Context(), c.client, len(times)+i) }))
-	}
 }
 
 func BenchmarkCatchUp(b *testing.B) {
