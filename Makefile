@@ -2,12 +2,16 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo deve
 LDFLAGS := -X github.com/diameter-slf/slf/cmd/slf/internal/cli.version=$(VERSION)
 FUZZTIME ?= 10s
 # Suites that need more than Go are behind build tags.
-TAGS := sctp,faults,interop,browser,dist,bench
+TAGS := sctp,faults,compat,interop,browser,dist,bench
 BENCH ?= .
+# The last release, which 'compat' and 'bench' build from git history.
+RELEASE := b2d9d3c
+RELEASE_DIR := bin/release-$(RELEASE)
 # These run in a network of their own, against the binary that 'build' makes.
-ISOLATED := TEST_SLF_BINARY=$(CURDIR)/bin/slf go test -count=1 -v -timeout 90m -exec $(CURDIR)/scripts/isolated
+ISOLATED := TEST_SLF_BINARY=$(CURDIR)/bin/slf TEST_SLF_RELEASE=$(CURDIR)/$(RELEASE_DIR)/slf \
+	go test -count=1 -v -timeout 90m -exec $(CURDIR)/scripts/isolated
 
-.PHONY: build demo test race lint fuzz sctp faults interop browser dist dist-test bench clean
+.PHONY: build demo test race lint fuzz sctp faults compat interop browser dist dist-test bench clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/slf ./cmd/slf
@@ -38,6 +42,16 @@ sctp:
 faults: build
 	$(ISOLATED) -tags faults ./scripts/faults
 
+$(RELEASE_DIR)/slf:
+	mkdir -p $(RELEASE_DIR)
+	git archive -o $(RELEASE_DIR)/source.tar $(RELEASE)
+	cd $(RELEASE_DIR) && tar -xf source.tar && CGO_ENABLED=0 go build -buildvcs=false -o slf ./cmd/slf
+
+compat: build $(RELEASE_DIR)/slf
+	scripts/compat/go-api $(RELEASE_DIR)
+	$(ISOLATED) -tags compat ./scripts/compat
+	$(ISOLATED) -tags faults,compat -run Upgrade ./scripts/faults
+
 interop: build
 	$(ISOLATED) -tags interop ./scripts/interop
 
@@ -50,7 +64,7 @@ dist:
 dist-test: build dist
 	$(ISOLATED) -tags dist ./scripts/deploy
 
-bench: build
+bench: build $(RELEASE_DIR)/slf
 	TEST_SLF_CHART=$(CURDIR)/bin/performance.svg $(ISOLATED) -tags bench -bench '$(BENCH)' -benchtime 1x ./scripts/bench
 
 clean:

@@ -39,12 +39,16 @@ type site struct {
 	repairs []func()
 }
 
-func newSite(t *testing.T, mode string) *site {
+func newSite(t *testing.T, mode string) *site { return newSiteOf(t, mode, harness.Binary) }
+
+func newSiteOf(t *testing.T, mode, binary string) *site {
 	s := &site{net: newNetwork(t), all: harness.NewCluster(t, mode, "n%d.example.com", 4, "--lease", lease.String())}
 	s.net.attach(s.all...)
 	for _, node := range s.all {
-		harness.Tool(t, "mount", "-t", "tmpfs", "-o", diskSize, "none", node.Dir)
-		t.Cleanup(func() { harness.Tool(t, "umount", "--lazy", node.Dir) })
+		node.Binary = binary
+		disk := node.Dir
+		harness.Tool(t, "mount", "-t", "tmpfs", "-o", diskSize, "none", disk)
+		t.Cleanup(func() { harness.Tool(t, "umount", "--lazy", disk) })
 	}
 	s.voters, s.replica = s.all[:3:3].Found(), s.all[3]
 	s.replica.Args = append(s.replica.Args, "--read-replica")

@@ -4,6 +4,7 @@ package harness
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -39,11 +40,23 @@ func Main(m *testing.M) int {
 	return m.Run()
 }
 
+// Release returns the path of the last release's slf, which the Makefile builds.
+func Release(t testing.TB) string {
+	t.Helper()
+	path := os.Getenv("TEST_SLF_RELEASE")
+	if path == "" {
+		t.Fatal("TEST_SLF_RELEASE is not set: use 'make compat' or 'make bench'")
+	}
+	return path
+}
+
 // Command is a run of slf that has not started.
 type Command struct {
 	// Prefix comes before the program.
 	Prefix, Args, Env []string
 	Stdin             string
+	// Binary, if set, is another build of slf.
+	Binary string
 }
 
 // Result is a finished run.
@@ -61,7 +74,7 @@ func environment(extra ...string) []string {
 func (c Command) Run(t testing.TB) Result {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
-	args := slices.Concat(c.Prefix, []string{Binary}, c.Args)
+	args := slices.Concat(c.Prefix, []string{cmp.Or(c.Binary, Binary)}, c.Args)
 	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
 	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = environment(c.Env...), strings.NewReader(c.Stdin), &stdout, &stderr
 	err := cmd.Run()

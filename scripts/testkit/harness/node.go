@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -22,6 +23,8 @@ type Node struct {
 	Diameter, API, Raft string
 	// Args follow the standard flags, and Prefix comes before the program.
 	Args, Prefix []string
+	// Binary, if set, is another build of slf.
+	Binary string
 	// Access is how to reach a node that has TLS or tokens.
 	Access api.Config
 }
@@ -49,7 +52,8 @@ func Locator(t testing.TB, args ...string) *Node {
 func (n *Node) Start(args ...string) *Node {
 	n.t.Helper()
 	n.Process = Start(n.t, slices.Concat(n.Prefix, []string{
-		Binary, n.Mode, "--origin-host", n.Host, "--data-dir", n.Dir, "--listen", "tcp://" + n.Diameter, "--api", n.API, "--raft", n.Raft,
+		cmp.Or(n.Binary, Binary), n.Mode,
+		"--origin-host", n.Host, "--data-dir", n.Dir, "--listen", "tcp://" + n.Diameter, "--api", n.API, "--raft", n.Raft,
 	}, n.Args, args)...)
 	return n
 }
