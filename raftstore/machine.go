@@ -1,9 +1,3 @@
-// Package raftstore replicates a state machine of any kind with Raft, and
-// promises that once a write is acknowledged no node reads the state before it.
-//
-// Reads never leave the node. A node may read only while it holds a lease from
-// the leader, and a write is acknowledged when every lease holder has applied
-// it or has seen its lease run out.
 package raftstore
 
 import (
