@@ -106,10 +106,10 @@ func TestElectionTimeout(t *testing.T) {
 		fruitless  uint64
 		disk, want time.Duration
 	}{
-		{0, time.Second, tick},
+		{0, time.Millisecond, tick},
 		{1, time.Millisecond, tick},
 		{3, time.Millisecond, 4 * tick},
-		{1, 500 * time.Millisecond, 3 * time.Second},
+		{0, 500 * time.Millisecond, 3 * time.Second},
 		{1000, 0, maxElectionTimeout},
 	} {
 		Equal(t, fmt.Sprint(c), electionTimeout(tick, c.fruitless, c.disk), c.want)

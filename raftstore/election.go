@@ -73,13 +73,15 @@ func (s *Store) followElections() {
 				s.log.Info("leader elected", "leader", leader, "this_node", leader == s.self.ID)
 			}
 		}
-		timeout := s.tick()
-		if leader == "" {
-			timeout = electionTimeout(s.tick(), s.raft.CurrentTerm()-ledTerm, s.dir.Disk().Writes.Typical)
-		} else {
+		if leader != "" {
 			ledTerm = s.raft.CurrentTerm()
 		}
-		s.setElectionTimeout(timeout)
+		election := electionTimeout(s.tick(), s.raft.CurrentTerm()-ledTerm, s.dir.Disk().Writes.Typical)
+		if leader == "" { // a node that has voted gives the winner as long
+			s.setTimeouts(election, election)
+		} else {
+			s.setTimeouts(s.tick(), election)
+		}
 		select {
 		case <-changes:
 		case <-s.raft.LeaderCh():
@@ -89,26 +91,23 @@ func (s *Store) followElections() {
 	}
 }
 
-// electionTimeout grows with the terms that brought no leader. Otherwise
-// candidates would for ever give up before slow disks have stored the votes.
+// electionTimeout grows with the disk's delay, and with the terms that brought no
+// leader. Otherwise candidates would for ever give up before the votes are stored.
 func electionTimeout(tick time.Duration, fruitlessTerms uint64, diskWrite time.Duration) time.Duration {
 	const mostDoublings = 10
-	if fruitlessTerms == 0 {
-		return tick
-	}
-	doubled := tick << min(fruitlessTerms-1, mostDoublings)
+	doubled := tick << min(max(fruitlessTerms, 1)-1, mostDoublings)
 	return min(max(doubled, writesPerElection*diskWrite), maxElectionTimeout)
 }
 
-func (s *Store) setElectionTimeout(timeout time.Duration) {
-	s.tuneRaft(func(c *raft.ReloadableConfig) { c.HeartbeatTimeout, c.ElectionTimeout = timeout, timeout })
+func (s *Store) setTimeouts(heartbeat, election time.Duration) {
+	s.tuneRaft(func(c *raft.ReloadableConfig) { c.HeartbeatTimeout, c.ElectionTimeout = heartbeat, election })
 }
 
 // campaignNow spares a node that is alone the wait for a leader. Raft looks for
 // one at once when its timeout is lowered.
 func (s *Store) campaignNow() {
-	s.setElectionTimeout(2 * s.tick())
-	s.setElectionTimeout(s.tick())
+	s.setTimeouts(2*s.tick(), 2*s.tick())
+	s.setTimeouts(s.tick(), s.tick())
 }
 
 func (s *Store) tuneRaft(edit func(*raft.ReloadableConfig)) {
