@@ -1,12 +1,15 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
+	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/peering/wire"
 	. "github.com/diameter-slf/slf/scripts/testkit"
 	"github.com/diameter-slf/slf/scripts/testkit/harness"
@@ -64,10 +67,19 @@ func writeFixtures(t *testing.T, dir string) {
 	sl.CLI("map", "set", "tel:+1555*", "aaa://hss2.example.com").OK()
 	server.AddSubscriber("alice", "--profile", "cpl="+harness.WriteFile(t, "cpl", "text"), "--prohibited-callee", "tel:+1900*")
 	for _, node := range []*harness.Node{sl, server} {
+		awaitLevel2(t, node)
 		node.Stop()
 		harness.Run(t, "cluster", "recover", "--data-dir", node.Dir).OK() // which takes a snapshot
-		node.Start().Ready()
+		awaitLevel2(t, node.Start().Ready())
 	}
+	var writing sync.WaitGroup
+	for i := range 20 { // at once, so that some share a log entry
+		client := sl.Client()
+		writing.Go(func() {
+			Must(client.SetMapping(t.Context(), locator.Mapping{Identity: fmt.Sprint("tel:+4420", i), Server: "east"}, nil))
+		})
+	}
+	writing.Wait()
 	sl.CLI("map", "set", "tel:+15550100", "east", "--user", "alice").OK()
 	sl.CLI("route", "set", "far.example", "redirect", "east").OK()
 	server.AddSubscriber("bob")

@@ -6,8 +6,6 @@ package compat
 
 import (
 	"encoding/json"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -93,10 +91,9 @@ func leaves(path string, document json.RawMessage) (items []string) {
 // The OpenAPI file is held against the routes and their types by a test of api/server.
 func TestRoutesAndTheirFieldsStillExist(t *testing.T) {
 	stillExist(t, 500, func(binary string) []string {
-		response := Must(http.Get("http://" + startNode(t, binary, "locator").API + "/v1/openapi.json"))
-		defer func() { Check(t, response.Body.Close()) }()
+		text := startNode(t, binary, "locator").Get("/v1/openapi.json")
 		var document struct{ Paths, Components json.RawMessage }
-		Check(t, json.Unmarshal(Must(io.ReadAll(response.Body)), &document))
+		Check(t, json.Unmarshal([]byte(text), &document))
 		return append(leaves("", document.Paths), leaves("", document.Components)...)
 	})
 }

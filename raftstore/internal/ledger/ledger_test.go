@@ -15,7 +15,7 @@ var (
 	second = Holder{"a", "2"}
 )
 
-func at(seconds time.Duration) time.Time { return start.Add(seconds * time.Second) }
+func at(seconds int) time.Time { return start.Add(time.Duration(seconds) * time.Second) }
 
 func grant(l *Ledger, now time.Time, holders ...Holder) {
 	Must(l.Witness(now, Round{Term: 1, Promise: time.Second, Holders: holders, Lease: lease}, false))
@@ -24,7 +24,7 @@ func grant(l *Ledger, now time.Time, holders ...Holder) {
 func TestBound(t *testing.T) {
 	for name, c := range map[string]struct {
 		history    func(*Ledger)
-		asked, end time.Duration // in seconds
+		asked, end int // in seconds
 	}{
 		"just started":         {func(*Ledger) {}, 2, 5},
 		"nothing for long":     {func(*Ledger) {}, 10, 10},

@@ -80,8 +80,11 @@ func (n *Node) Ready() *Node {
 func (n *Node) Client() *api.Client { return Cluster{n}.Client() }
 
 // Metrics returns the node's /metrics.
-func (n *Node) Metrics() string {
-	response, err := http.Get("http://" + n.API + "/metrics")
+func (n *Node) Metrics() string { return n.Get("/metrics") }
+
+// Get returns what the node's API has at a path.
+func (n *Node) Get(path string) string {
+	response, err := http.Get("http://" + n.API + path)
 	testkit.Check(n.t, err)
 	defer func() { _ = response.Body.Close() }()
 	return string(testkit.Must(io.ReadAll(response.Body)))
