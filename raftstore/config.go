@@ -11,6 +11,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/diameter-slf/slf/raftstore/internal/ledger"
 )
 
 // DefaultLease outlasts an election, which takes one to three tenths of it.
@@ -18,7 +20,7 @@ const DefaultLease = 5 * time.Second
 
 const (
 	minLease   = 500 * time.Millisecond
-	maxLease   = time.Minute
+	maxLease   = ledger.MaxLease
 	maxMembers = 64
 )
 

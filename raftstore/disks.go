@@ -145,5 +145,6 @@ func (s *Store) lackingRoom(servers []raft.Server, all reports, bytes int64) (de
 }
 
 func describeFull(node string, free, bytes int64) string {
-	return fmt.Sprintf("the disk of node %s is full: it has %d MiB free and needs %d", node, free>>20, (datadir.MinFree+bytes)>>20)
+	return fmt.Sprintf("the disk of node %s is full: it has %d MiB free and needs %d",
+		node, free>>20, (datadir.MinFree+bytes)>>20)
 }

@@ -154,7 +154,8 @@ func (f *fsm) apply(index uint64, revision Revision, e entry) (result []byte, er
 			state.LongestLease = max(state.LongestLease, lease)
 		})
 	case kindLevel:
-		if err := changeBy(f, e, func(state *clusterState, level Level) { state.Level = max(state.Level, level) }); err != nil {
+		raiseTo := func(state *clusterState, level Level) { state.Level = max(state.Level, level) }
+		if err := changeBy(f, e, raiseTo); err != nil {
 			return nil, err
 		}
 		f.ledger.Doubt(time.Now())

@@ -21,7 +21,9 @@ type standing struct {
 	founded, served atomic.Bool
 }
 
-var errRemoved = ErrRefused.Errorf("it was removed from the cluster; to join again, start it with --join and a new data directory")
+const wasRemoved = "was removed from the cluster; to join again, start it with --join and a new data directory"
+
+var errRemoved = ErrRefused.Errorf("it %s", wasRemoved)
 
 // checkStanding fails if this node has no business answering or taking writes.
 func (s *Store) checkStanding() error {
@@ -37,7 +39,7 @@ func (s *Store) checkStanding() error {
 // noteRemoved gives up the lease, which writes would otherwise wait for.
 func (s *Store) noteRemoved() {
 	if !s.standing.removed.Swap(true) {
-		s.log.Error("this node was removed from the cluster; to join again, start it with --join and a new data directory")
+		s.log.Error("this node " + wasRemoved)
 		s.releaseLease()
 	}
 }
@@ -121,7 +123,8 @@ func (l *leadership) removePredecessor(ctx context.Context, joiner Member) error
 	if !found || len(s.reports(ctx, []raft.Server{{ID: raft.ServerID(old.ID)}}).reached) > 0 {
 		return nil
 	}
-	s.log.Warn("a node without data replaces the member of its name", "name", joiner.Name, "node", joiner.ID, "replaces", old.ID)
+	s.log.Warn("a node without data replaces the member of its name",
+		"name", joiner.Name, "node", joiner.ID, "replaces", old.ID)
 	if err := l.remove(ctx, old.ID); err != nil {
 		return ErrUnavailable.Errorf("replacing member %s: %v", old.ID, err) // a quorum may return
 	}

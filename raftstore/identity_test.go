@@ -101,6 +101,22 @@ func TestCopyOfARunningMemberIsRefused(t *testing.T) {
 	}
 }
 
+func TestCopyOfTheOnlyVoterIsRefused(t *testing.T) {
+	t.Parallel()
+	original := newTestNode(t).start().awaitLevel2()
+	original.addReplica().stop()
+	copied := newTestNode(t)
+	Check(t, os.CopyFS(copied.config.Dir, os.DirFS(original.config.Dir)))
+	Check(t, copied.open())
+	Fails(t, copied.Err(), "running already", original.config.Bind)
+}
+
+func TestJoinerPassesOverASeedThatLostItsData(t *testing.T) {
+	t.Parallel()
+	wiped, nodes := newTestNode(t).start(), threeVoters(t)
+	Equal(t, "the joiner's cluster", newTestNode(t, wiped, nodes[1]).start().ClusterID(), nodes[1].ClusterID())
+}
+
 func TestRemovedNodeSaysSo(t *testing.T) {
 	t.Parallel()
 	nodes := settledCluster(t)

@@ -32,7 +32,10 @@ type NodeInfo struct {
 
 // Describe tells who this node is. It needs no leader.
 func (s *Store) Describe() NodeInfo {
-	info := NodeInfo{Member: s.self, Mode: s.config.Mode, Cluster: s.ClusterID(), Level: s.ownLevel(), Expecting: s.config.BootstrapExpect}
+	info := NodeInfo{
+		Member: s.self, Mode: s.config.Mode, Cluster: s.ClusterID(),
+		Level: s.ownLevel(), Expecting: s.config.BootstrapExpect,
+	}
 	for _, server := range s.servers() {
 		info.Members = append(info.Members, string(server.ID))
 	}
@@ -91,13 +94,17 @@ func (s *Store) tryJoin() error {
 	}
 	var failures []error
 	founders := map[string]Member{s.self.ID: s.self}
-	for _, reply := range s.askSeeds() {
+	replies := s.askSeeds()
+	largest := slices.MaxFunc(replies, func(a, b seedReply) int { return len(a.info.Members) - len(b.info.Members) })
+	for _, reply := range replies {
 		switch info := reply.info; {
 		case reply.err != nil:
 			failures = append(failures, reply.err)
 		case info.ID == s.self.ID:
 		case info.Mode != s.config.Mode:
 			return ErrRefused.Errorf("%s is a %s, and this node is a %s", reply.seed, info.Mode, s.config.Mode)
+		case info.Cluster != "" && info.Cluster != largest.info.Cluster: // it may have lost its data
+			failures = append(failures, fmt.Errorf("%s is not in the cluster of %s", reply.seed, largest.seed))
 		case info.Cluster != "" && len(info.Members) > 0:
 			err := s.joinThrough(reply.seed, info)
 			if err == nil {

@@ -54,7 +54,8 @@ func (s *Store) updateLeadership() {
 		return
 	}
 	l := &leadership{
-		store: s, term: term, begun: make(chan struct{}), survey: newSurvey(), admission: budget.New(maxPendingBytes, admissionPatience),
+		store: s, term: term, begun: make(chan struct{}), survey: newSurvey(),
+		admission:     budget.New(maxPendingBytes, admissionPatience),
 		reconfiguring: make(chan struct{}, 1), roundWanted: make(chan struct{}, 1), holders: map[string]*holder{},
 	}
 	l.ctx, l.end = context.WithCancelCause(s.life)

@@ -78,11 +78,12 @@ func (s *Store) requireLevelOf(ctx context.Context, command []byte) error {
 func (s *Store) obstaclesTo(level Level, all reports) (obstacles []string) {
 	for _, server := range s.servers() {
 		report, reached := all.reached[server.ID]
+		name, offered := s.member(server).Name, report.Level.orFirst()
 		switch {
 		case !reached:
-			obstacles = append(obstacles, fmt.Sprintf("start or remove node %s, which does not answer", s.member(server).Name))
-		case report.Level.orFirst() < level:
-			obstacles = append(obstacles, fmt.Sprintf("upgrade node %s, which offers level %d", s.member(server).Name, report.Level.orFirst()))
+			obstacles = append(obstacles, fmt.Sprintf("start or remove node %s, which does not answer", name))
+		case offered < level:
+			obstacles = append(obstacles, fmt.Sprintf("upgrade node %s, which offers level %d", name, offered))
 		}
 	}
 	return obstacles

@@ -119,7 +119,8 @@ func (s *Store) extendLeases() {
 
 func (s *Store) extendLease(held heldLease) error {
 	electorate, asked := voters(s.servers()), s.clock()
-	request := extensionRequest{ledger.Holder{Node: s.self.ID, Incarnation: held.incarnation}, held.length, idsOf(electorate)}
+	self := ledger.Holder{Node: s.self.ID, Incarnation: held.incarnation}
+	request := extensionRequest{self, held.length, idsOf(electorate)}
 	err := askMajority(s.life, electorate, func(ctx context.Context, voter string) error {
 		_, err := extendCall.on(ctx, s, voter, request)
 		return err

@@ -62,7 +62,10 @@ func (s *Store) Status(ctx context.Context) Status {
 
 func (s *Store) statusOf(servers []raft.Server, all reports) Status {
 	leader := raft.ServerID(s.leaderID())
-	status := Status{Cluster: s.ClusterID(), Mode: s.config.Mode, Level: s.Level(), Leader: string(leader), Nodes: []NodeStatus{}}
+	status := Status{
+		Cluster: s.ClusterID(), Mode: s.config.Mode, Level: s.Level(),
+		Leader: string(leader), Nodes: []NodeStatus{},
+	}
 	delays := map[string]time.Duration{}
 	for _, member := range all.reached[leader].Delays {
 		delays[member.ID] = member.Delay
@@ -76,7 +79,8 @@ func (s *Store) statusOf(servers []raft.Server, all reports) Status {
 		ahead = max(ahead, report.Applied)
 	}
 	for _, server := range servers {
-		node := NodeStatus{Member: s.member(server), Role: Joining, WriteDelayMillis: delays[string(server.ID)].Milliseconds()}
+		node := NodeStatus{Member: s.member(server), Role: Joining}
+		node.WriteDelayMillis = delays[node.ID].Milliseconds()
 		switch {
 		case server.ID == leader:
 			node.Role = Leader

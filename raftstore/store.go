@@ -103,7 +103,8 @@ func (s *Store) start(machine StateMachine) (err error) {
 		return err
 	}
 	if !hasState && identity.Cluster != "" && len(s.config.Seeds) == 0 {
-		return fmt.Errorf("the node in %s was joining a cluster: say again which nodes to join, or use a new directory", s.config.Dir)
+		return fmt.Errorf("the node in %s was joining a cluster: say again which nodes to join, "+
+			"or use a new directory", s.config.Dir)
 	}
 	s.mesh, err = mesh.Listen(mesh.Config{
 		Node: identity.Node, Mode: s.config.Mode, Cluster: s.ClusterID,
@@ -137,9 +138,15 @@ func (s *Store) start(machine StateMachine) (err error) {
 			return err
 		}
 	}
-	for _, loop := range []func(){s.followElections, s.watchSpace, s.renewLeases, s.extendLeases, s.compact, func() { s.findCluster(hasState) }} {
-		s.running.Go(loop)
+	if len(s.servers()) > 1 { // a copy of a cluster's only voter would need nobody's leave to serve
+		s.mesh.LookForTwin()
 	}
+	s.running.Go(s.followElections)
+	s.running.Go(s.renewLeases)
+	s.running.Go(s.extendLeases)
+	s.running.Go(func() { s.findCluster(hasState) })
+	s.running.Go(s.compact)
+	s.running.Go(s.watchSpace)
 	return nil
 }
 

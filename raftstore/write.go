@@ -73,7 +73,8 @@ func (s *Store) propose(ctx context.Context, e entry) ([]byte, error) {
 	}
 	p := &proposal{entry: e, done: make(chan struct{})}
 	if !s.admission.Take(ctx, p.weight()) {
-		return nil, ErrUnavailable.Errorf("nothing was written: %d MiB of writes are waiting at node %s", maxPendingBytes>>20, s.self.Name)
+		return nil, ErrUnavailable.Errorf("nothing was written: %d MiB of writes are waiting at node %s",
+			maxPendingBytes>>20, s.self.Name)
 	}
 	s.enqueue(p)
 	err := s.awaitProposal(ctx, p)

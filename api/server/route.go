@@ -162,7 +162,8 @@ func (x *exchange) body() ([]byte, error) {
 	}
 	if len(body) > smallBody {
 		if !x.server.bodies.Take(x.Context(), len(body)) {
-			return nil, raftstore.ErrUnavailable.Errorf("nothing was done: the node is busy with %d MiB of other requests", maxBodiesAtWork>>20)
+			return nil, raftstore.ErrUnavailable.Errorf("nothing was done: the node is busy with %d MiB of other requests",
+				maxBodiesAtWork>>20)
 		}
 		x.admitted = len(body)
 	}

@@ -18,6 +18,8 @@ const (
 	MaxRound = time.Second
 	// MaxPromise is the longest that a voter is asked not to extend leases.
 	MaxPromise = 2 * time.Second
+	// MaxLease is the longest that a lease may be.
+	MaxLease = time.Minute
 )
 
 // The refusals.
@@ -116,6 +118,9 @@ func (l *Ledger) Witness(now time.Time, round Round, onlyVoter bool) (Testimony,
 	}
 	if !onlyVoter && now.Sub(l.restarted) < MaxRound {
 		return Testimony{}, ErrJustStarted
+	}
+	if now.Sub(l.completeSince) > MaxLease { // they no longer tell anything
+		clear(l.released)
 	}
 	testimony := Testimony{
 		Granted:  l.granted.left(now),

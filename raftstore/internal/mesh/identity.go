@@ -32,18 +32,9 @@ func (m *Mesh) findTwin(hello greeting) string {
 	if hello.Run == "" || hello.Run == known {
 		return ""
 	}
-	if address := m.Locate(hello.From, m.config.Recorded(hello.From)); address != "" {
-		ctx, cancel := context.WithTimeout(context.Background(), twinProbeTime)
-		defer cancel()
-		probe := m.greeting(RPC, hello.From)
-		probe.Probe = true
-		conn, reply, err := m.dial(ctx, address, probe)
-		if err == nil {
-			_ = conn.Close() // it was only a probe
-			if reply.Run != hello.Run {
-				return address
-			}
-		}
+	address := m.Locate(hello.From, m.config.Recorded(hello.From))
+	if m.answersAsAnother(address, hello.From, hello.Run) {
+		return address
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -52,4 +43,29 @@ func (m *Mesh) findTwin(hello greeting) string {
 	}
 	m.runs[hello.From] = hello.Run
 	return ""
+}
+
+// LookForTwin tells OnTwin if another run of this node answers at its address on record.
+func (m *Mesh) LookForTwin() {
+	address := m.config.Recorded(m.config.Node)
+	if m.answersAsAnother(address, m.config.Node, m.run) {
+		m.config.OnTwin(&TwinError{m.config.Node, address})
+	}
+}
+
+// answersAsAnother reports whether the node answers at the address, in another run than that.
+func (m *Mesh) answersAsAnother(address, node, run string) bool {
+	if address == "" {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), twinProbeTime)
+	defer cancel()
+	probe := m.greeting(RPC, node)
+	probe.Probe = true
+	conn, reply, err := m.dial(ctx, address, probe)
+	if err != nil {
+		return false
+	}
+	_ = conn.Close() // it was only a probe
+	return reply.Run != run
 }

@@ -21,7 +21,8 @@ func clusterCommand() *cobra.Command {
 			func(s session) (raftstore.Status, error) { return s.client.Status(s.ctx) }, showStatus),
 		admin(&cobra.Command{
 			Use: "health", Short: "Fail, with the reasons, if the cluster needs attention", Args: cobra.NoArgs,
-			Long: "Fail, with the reasons, if there is no quorum, if a member is down, unready, slow\nor out of disk space, or if one more failure would lose the quorum.",
+			Long: "Fail, with the reasons, if there is no quorum, if a member is down, unready, slow\n" +
+				"or out of disk space, or if one more failure would lose the quorum.",
 		}, health),
 		showing(&cobra.Command{Use: "remove NODE", Short: "Remove a node, given by id, name or address", Args: arguments(1, 1)},
 			func(s session) (api.Transfer, error) {
@@ -40,7 +41,8 @@ func clusterCommand() *cobra.Command {
 }
 
 func showStatus(out *output, status raftstore.Status) {
-	out.linef("%s cluster %s, at feature level %d", status.Mode, cmp.Or(status.Cluster, "(none yet)"), max(status.Level, raftstore.Level1))
+	out.linef("%s cluster %s, at feature level %d",
+		status.Mode, cmp.Or(status.Cluster, "(none yet)"), max(status.Level, raftstore.Level1))
 	out.row("NAME", "ID", "ROLE", "STATE", "APPLIED", "LAG", "LEASE", "VERSION", "RAFT", "API", "LEVEL", "DISK", "DELAY")
 	millis := func(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
 	for _, n := range status.Nodes {
@@ -48,7 +50,8 @@ func showStatus(out *output, status raftstore.Status) {
 		if n.Ready {
 			state = "ready"
 		}
-		own := []string{state, number(n.Applied), number(n.Lag), millis(n.LeaseMillis).Round(100 * time.Millisecond).String(), n.Version}
+		lease := millis(n.LeaseMillis).Round(100 * time.Millisecond)
+		own := []string{state, number(n.Applied), number(n.Lag), lease.String(), n.Version}
 		level, disk := number(max(n.Level, raftstore.Level1)), millis(n.DiskMillis).String()
 		if n.Error != "" {
 			own, level, disk = []string{"unreachable", "-", "-", "-", "-"}, "-", "-"

@@ -65,7 +65,8 @@ func (n *parts) collectCluster(out chan<- prometheus.Metric) {
 	gauge(out, "disk_write_seconds", "How long a durable write takes at present.", g.DiskDelay.Seconds())
 	gauge(out, "disk_free_bytes", "Room on the data directory's disk.", float64(g.DiskFree))
 	gauge(out, "writes_pending_bytes", "Writes under way through the node.", float64(g.PendingBytes))
-	counter(out, "writes_refused_total", "Requests that found too many bytes of others under way.", g.RefusedWrites+n.web.Refused())
+	counter(out, "writes_refused_total", "Requests that found too many bytes of others under way.",
+		g.RefusedWrites+n.web.Refused())
 	for _, member := range n.store.WriteDelays() {
 		gauge(out, "write_delay_seconds", "At the leader, how long writes wait for a member at present.",
 			member.Delay.Seconds(), label{"member", member.Name}, label{"id", member.ID})
