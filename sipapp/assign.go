@@ -53,7 +53,7 @@ func (c *call) assign() (message.Reply, error) {
 // bindSession ties a registration to the request's session, if the client asks for one.
 func (c *call) bindSession(t *kv.Txn, user *records.User, state *model.State, sar message.SAR, saa *message.SAA) error {
 	if asked, _ := c.Message.Find(wire.AuthSessionState).Uint32(); wire.SessionState(asked) != wire.StateMaintained {
-		*state = sessions.Bind(*state, sar.AORs[0], model.Session{})
+		*state = sessions.Unbind(*state, sar.AORs[0])
 		return nil
 	}
 	id := string(c.SessionID())

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/digest"
 	"github.com/diameter-slf/slf/sipapp/internal/calls"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
@@ -18,7 +20,7 @@ func (c *call) authenticate() (message.Reply, error) {
 	var mar message.MAR
 	var maa message.MAA
 	message.Decode(c.Message.AVPs(), &mar)
-	if mar.Method != rules.Register && mar.Call != nil && mar.Call.Role == message.Terminating {
+	if rules.AsksOnlyAdmission(mar) {
 		return &maa, c.admitCaller(mar, &maa)
 	}
 	key, err := c.key(c.ctx, "nonces")
@@ -37,7 +39,7 @@ func (c *call) authenticate() (message.Reply, error) {
 			Delegate: c.config.Delegate && (c.Conn.Authenticated() && c.client.Via == "" || c.config.Secured.Contains(c.Conn)),
 		}
 		if user := context.User; user != nil {
-			a.Objection = c.objection(t, user, mar)
+			a.Objection = objection(t, user, a)
 		}
 		answer, state := rules.Authenticate(a)
 		if maa = answer; state != nil {
@@ -48,19 +50,39 @@ func (c *call) authenticate() (message.Reply, error) {
 }
 
 // objection is the caller's side of admission, and the callee's too if that is on this shard.
-func (c *call) objection(t *kv.Txn, caller *records.User, mar message.MAR) string {
-	objection := calls.ObjectToCaller(caller.Subscriber, mar.Method, mar.AOR)
-	if objection != "" || mar.Method == rules.Register {
+func objection(t *kv.Txn, caller *records.User, a rules.Authentication) string {
+	// A SIP server may put the caller in SIP-AOR (RFC 4740 §9.8), so the Digest-URI counts too.
+	callees := []string{a.AOR}
+	if credentials := a.Credentials(); credentials != nil {
+		callees = append(callees, digest.Unescape(credentials.URI))
+	}
+	objection := calls.ObjectToCaller(caller.Subscriber, a.Method, callees...)
+	if objection != "" || a.Method == rules.Register {
 		return objection
 	}
-	if forms, err := formsOf(mar.AOR); err == nil { // a call may go to any kind of URI
-		if _, name := ownerOf(t, forms); name != "" {
-			if callee := records.GetUser(t, name); callee != nil {
-				return calls.ObjectToCallee(callee.Subscriber, caller.Subscriber.AORs...)
-			}
+	callers := caller.Subscriber.AORs
+	if a.Call != nil && a.Call.From != "" {
+		callers = append(slices.Clip(callers), a.Call.From)
+	}
+	for _, uri := range callees {
+		if callee := userAt(t, uri); callee != nil && callee.Name() != caller.Name() {
+			objection = cmp.Or(objection, calls.ObjectToCallee(callee.Subscriber, callers...))
 		}
 	}
-	return ""
+	return objection
+}
+
+// userAt returns nil for a URI that is no user's here. A call may go to any kind.
+func userAt(t *kv.Txn, uri string) *records.User {
+	forms, err := formsOf(uri)
+	if err != nil {
+		return nil
+	}
+	_, name := ownerOf(t, forms)
+	if name == "" {
+		return nil
+	}
+	return records.GetUser(t, name)
 }
 
 // admitCaller is the callee's side of admission. It authenticates nobody.
@@ -69,10 +91,13 @@ func (c *call) admitCaller(mar message.MAR, maa *message.MAA) error {
 		return wire.Missing(wire.CallingPartyAddress)
 	}
 	err := c.withUser(c.db.Lookup, "", []*string{&mar.AOR}, func(_ *kv.Txn, context rules.Context) error {
-		if maa.Result = wire.UserUnknown; context.User != nil {
-			if maa.Result, maa.ErrorMessage = wire.SuccessServerNameNotStored, calls.ObjectToCallee(context.User.Subscriber, mar.Call.From); maa.ErrorMessage != "" {
-				maa.Result = wire.AuthorizationRejected
-			}
+		maa.Answer = message.Answer{Result: wire.UserUnknown}
+		if context.User == nil {
+			return nil
+		}
+		maa.Result = wire.SuccessServerNameNotStored
+		if objection := calls.ObjectToCallee(context.User.Subscriber, mar.Call.From); objection != "" {
+			maa.Answer = message.Answer{Result: wire.AuthorizationRejected, ErrorMessage: objection}
 		}
 		return nil
 	})

@@ -91,7 +91,8 @@ func (s *Server) Pack(names []string, key []byte) (Consignment, error) {
 		if user := records.GetUser(t, name); user != nil {
 			c := contents{Version: parcelVersion, Account: user.Account, State: user.State}
 			c.Calls, parcel.Stamp, arrival.Revision = gather(t, user)
-			c.Account.Subscriber.Profiles, c.State.Arrival, c.State.Nonces = records.GetProfiles(t, user.Account), arrival, nil
+			// The used nonces go along, or they could be replayed here if the user came back.
+			c.Account.Subscriber.Profiles, c.State.Arrival = records.GetProfiles(t, user.Account), arrival
 			packed = records.Encode(c)
 		} else if moved := records.GetMoved(t, records.MovedUser(name)); moved != nil {
 			parcel.MovedTo = moved.Pool

@@ -34,6 +34,27 @@ func TestAdmissionSaysWhyItRefuses(t *testing.T) {
 	}
 }
 
+func TestNoRoleOrAORGetsPastAuthenticationOrBarring(t *testing.T) {
+	t.Parallel()
+	node := harness.Server(t)
+	node.AddSubscriber("alice", "--prohibited-callee", "tel:+1900*")
+	node.AddSubscriber("bob")
+	s := newSIPServer(t, "proxy", node)
+	invite := message.MAR{AOR: harness.AOR("bob"), Method: "INVITE", UserName: "alice"}
+	challenge := s.mar(invite, wire.SuccessAuthSentServerNotStored)
+
+	invite.Call = &message.Call{Role: message.Terminating, From: alice}
+	s.mar(invite, wire.SuccessAuthSentServerNotStored)
+	wrong := answering(invite, challenge, "wrong")
+	s.mar(wrong, wire.AuthenticationRejected)
+	wrong.UserName = ""
+	s.mar(wrong, wire.UserNameRequired)
+
+	barred := answering(message.MAR{AOR: "tel:+19005550100", Method: "INVITE", UserName: "alice"}, challenge, harness.Password)
+	barred.AOR = alice // as RFC 4740 §9.8 allows
+	s.mar(barred, wire.AuthorizationRejected)
+}
+
 func TestAccountingThroughTheLocator(t *testing.T) {
 	t.Parallel()
 	sl, _, west := harness.Sharded(t)

@@ -25,6 +25,7 @@ var canonicalForms = map[string]string{
 	"+1 555 0100":                                  "tel:+15550100",
 	"tel:70-4A#;phone-context=Example.COM":         "tel:704a#;phone-context=example.com",
 	"tel:863-1234;phone-context=+1-914-555;isub=A": "tel:8631234;isub=a;phone-context=+1914555",
+	"tel:+1555;isub=A/b.%2F":                       "tel:+1555;isub=a%2fb%2e%2f",
 	"IMSI:001010123456789":                         "imsi:001010123456789",
 	"User:Alice <A>@Example.com":                   "user:Alice <A>@Example.com",
 }

@@ -2,6 +2,7 @@ package identity
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 )
 
@@ -24,9 +25,10 @@ func appendTel(dst, text []byte) (out []byte, err error) {
 		}
 	}
 	if subaddress := parameter(parameters, "isub"); subaddress != nil {
-		if dst, err = AppendHost(append(dst, ";isub="...), subaddress); err != nil {
+		if len(subaddress) == 0 {
 			return nil, errNumber
 		}
+		dst = appendSubaddress(append(dst, ";isub="...), subaddress)
 	}
 	switch context := parameter(parameters, "phone-context"); {
 	case global:
@@ -38,6 +40,25 @@ func appendTel(dst, text []byte) (out []byte, err error) {
 	default:
 		return AppendHost(append(dst, ";phone-context="...), context)
 	}
+}
+
+// appendSubaddress takes any of a URI's characters (RFC 3966 §3), and escapes
+// those that could be read as something else.
+func appendSubaddress(dst, subaddress []byte) []byte {
+	if out, err := AppendHost(dst, subaddress); err == nil {
+		return out
+	}
+	for i, c := range subaddress {
+		switch {
+		case c == '%':
+			dst = append(dst, c)
+		case hostByte[c] != 0 && c != '.':
+			dst = append(dst, hostByte[c])
+		default:
+			dst = hex.AppendEncode(append(dst, '%'), subaddress[i:i+1])
+		}
+	}
+	return dst
 }
 
 func appendNumber(dst, number []byte) ([]byte, error) {

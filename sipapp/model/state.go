@@ -9,6 +9,9 @@ import (
 // MaxSessionGroups is the most groups that one session is in.
 const MaxSessionGroups = 16
 
+// MaxSessions is the most sessions of one user. A further one displaces the oldest.
+const MaxSessions = 64
+
 // Client is a Diameter client, and the way to it.
 type Client struct {
 	Host  string `json:"host" cbor:"1,keyasint"`
@@ -31,6 +34,8 @@ type Pending struct {
 	URI string `json:"uri" cbor:"1,keyasint"`
 	// Until is when it lapses, and is zero once the user has authenticated there.
 	Until Instant `json:"until,omitempty" cbor:"2,keyasint,omitempty"`
+	// Lapses is when one without Until stops waiting for its SAR. The first release set none.
+	Lapses Instant `json:"lapses,omitempty" cbor:"3,keyasint,omitempty"`
 }
 
 // State is what Diameter requests change of a user.
@@ -52,6 +57,8 @@ type State struct {
 	// up to NonceFloor counts as used.
 	Nonces     []UsedNonce `json:"-" cbor:"8,keyasint,omitempty"`
 	NonceFloor Instant     `json:"-" cbor:"9,keyasint,omitempty"`
+	// Skipped are the counts of those nonces that a higher one has overtaken.
+	Skipped []SkippedCount `json:"-" cbor:"11,keyasint,omitempty"`
 	// Arrival is set in the copy of an unfinished move.
 	Arrival *Arrival `json:"arrival,omitempty" cbor:"10,keyasint,omitempty"`
 }
@@ -66,6 +73,7 @@ func (s State) Clone() State {
 	}
 	s.Registered, s.Assigned, s.Cleared = slices.Clone(s.Registered), slices.Clone(s.Assigned), slices.Clone(s.Cleared)
 	s.Sessions, s.OpenCalls, s.Nonces = slices.Clone(s.Sessions), slices.Clone(s.OpenCalls), slices.Clone(s.Nonces)
+	s.Skipped = slices.Clone(s.Skipped)
 	for i := range s.Sessions {
 		s.Sessions[i].AORs, s.Sessions[i].Groups = slices.Clone(s.Sessions[i].AORs), slices.Clone(s.Sessions[i].Groups)
 	}
@@ -86,6 +94,13 @@ type UsedNonce struct {
 	ID     uint64
 	Issued Instant
 	Count  uint32
+}
+
+// SkippedCount is the counts from First to Last of the UsedNonce with that ID, which are yet to be used.
+type SkippedCount struct {
+	_           struct{} `cbor:",toarray"`
+	ID          uint64
+	First, Last uint32
 }
 
 // Arrival says which state of which shard a copy was made from.

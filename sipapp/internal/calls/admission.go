@@ -3,16 +3,13 @@
 package calls
 
 import (
-	"bytes"
 	"slices"
-	"strings"
 
-	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-// ObjectToCaller says why a subscriber may not send a request to callee, or "".
-func ObjectToCaller(caller model.Subscriber, method, callee string) string {
+// ObjectToCaller says why a subscriber may not send a request to a callee with these URIs, or "".
+func ObjectToCaller(caller model.Subscriber, method string, callees ...string) string {
 	switch {
 	case caller.Barred:
 		return "the user is barred"
@@ -20,48 +17,32 @@ func ObjectToCaller(caller model.Subscriber, method, callee string) string {
 		return ""
 	case len(caller.AllowedMethods) > 0 && !slices.Contains(caller.AllowedMethods, method):
 		return "method not allowed"
-	case prohibits(caller.ProhibitedCallees, callee):
-		return "prohibited callee"
 	default:
-		return ""
+		return screen(caller.ProhibitedCallees, "callee", callees)
 	}
 }
 
 // ObjectToCallee says why a subscriber may not be reached by a caller with these identities, or "".
 func ObjectToCallee(callee model.Subscriber, callers ...string) string {
-	switch {
-	case callee.Barred:
+	if callee.Barred {
 		return "the callee is barred"
-	case slices.ContainsFunc(callers, func(caller string) bool { return prohibits(callee.ProhibitedCallers, caller) }):
-		return "prohibited caller"
-	default:
+	}
+	return screen(callee.ProhibitedCallers, "caller", callers)
+}
+
+// screen refuses a party that it cannot read, since that may be one on the list.
+func screen(prohibited []string, role string, uris []string) (objection string) {
+	if len(prohibited) == 0 {
 		return ""
 	}
-}
-
-// prohibits matches a party however it is spelt: a number in a SIP URI is that
-// number with or without user=phone, and neither sips: nor a port hides a name.
-func prohibits(patterns []string, party string) bool {
-	canonical, err := identity.Canonical(party)
-	if err != nil || len(patterns) == 0 {
-		return false
-	}
-	number, _ := identity.AppendTelForm(nil, []byte(canonical)) // empty if it is none
-	number, _, _ = bytes.Cut(number, []byte(";"))
-	local, domain := parts(canonical)
-	return slices.ContainsFunc(patterns, func(pattern string) bool {
-		if prefix, isPrefix := strings.CutSuffix(pattern, "*"); isPrefix && strings.HasPrefix(pattern, identity.Tel) {
-			return strings.HasPrefix(string(number), prefix)
+	for _, uri := range uris {
+		p, readable := readParty(uri)
+		if !readable {
+			return "the " + role + " cannot be read"
 		}
-		patternLocal, patternDomain := parts(pattern)
-		return pattern == string(number) || patternDomain == domain && (patternLocal == "*" || patternLocal == local)
-	})
-}
-
-func parts(canonical string) (local, domain string) {
-	_, user, host := identity.Split([]byte(canonical))
-	if port := strings.LastIndexByte(string(host), ':'); port > strings.LastIndexByte(string(host), ']') {
-		host = host[:port]
+		if slices.ContainsFunc(prohibited, p.matches) {
+			return "prohibited " + role
+		}
 	}
-	return string(user), string(host)
+	return ""
 }

@@ -98,7 +98,7 @@ func Each(ctx context.Context, db kv.DB, members []Member, step Step) (failed []
 
 // End is the step that ends a session and its registration.
 func End(_ *kv.Txn, _ string, state *model.State, session *model.Session) bool {
-	*state = rules.Release(*state, session.AORs...)
+	*state = rules.EndSession(*state, session.ID)
 	return true
 }
 

@@ -108,7 +108,7 @@ func deregister(c Context, sar message.SAR) (a Assignment) {
 		aors = c.User.Subscriber.AORs
 	}
 	// The timer of a SIP server that has been replaced must not end the new registration.
-	if state.Server != nil && sar.ServerURI != "" && !isAt(state, sar.ServerURI) {
+	if state.Server != nil && !c.speaksFor(sar) {
 		return Assignment{Answer: refuse(wire.IdentityAlreadyRegistered, "the user is assigned to another SIP server")}
 	}
 	keep := sar.Type == message.TimeoutDeregistrationStoreServerName || sar.Type == message.UserDeregistrationStoreServerName

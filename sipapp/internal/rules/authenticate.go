@@ -2,10 +2,7 @@ package rules
 
 import (
 	"cmp"
-	"crypto/subtle"
 	"encoding/hex"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -28,12 +25,16 @@ type Authentication struct {
 	Objection string
 }
 
+// AsksOnlyAdmission reports whether a MAR is the callee's side asking about a caller.
+// One that names a user or offers credentials is authenticated, whatever else it says.
+func AsksOnlyAdmission(mar message.MAR) bool {
+	terminating := mar.Call != nil && mar.Call.Role == message.Terminating
+	return terminating && mar.Method != Register && mar.UserName == "" && mar.Item == nil
+}
+
 // Authenticate answers a MAR (RFC 4740 §8.8, §11). The state is nil if it stays as it is.
 func Authenticate(a Authentication) (message.MAA, *model.State) {
-	var credentials *message.Credentials
-	if a.Item != nil {
-		credentials = a.Item.Credentials
-	}
+	credentials := a.Credentials()
 	if a.Method == Register {
 		if refusal := a.identify(a.UserName, false, a.AOR); refusal.Result != 0 {
 			return message.MAA{Answer: refusal}, nil
@@ -49,7 +50,7 @@ func Authenticate(a Authentication) (message.MAA, *model.State) {
 		maa.Result = wire.UserNameRequired
 		return maa, nil
 	case credentials != nil:
-		return a.verify(*credentials)
+		return a.answerCredentials(*credentials)
 	case a.delegates() && a.Objection != "": // there will be no second MAR in which to refuse it
 		return message.MAA{Answer: refuse(wire.AuthorizationRejected, a.Objection)}, nil
 	case a.Method != Register || a.ServerURI == "":
@@ -60,17 +61,25 @@ func Authenticate(a Authentication) (message.MAA, *model.State) {
 	return a.challenge(false), &state
 }
 
+// Credentials returns those of the request, or nil.
+func (a Authentication) Credentials() *message.Credentials {
+	if a.Item == nil {
+		return nil
+	}
+	return a.Item.Credentials
+}
+
 // notePending sets or clears the "authentication pending" flag.
-func (a Authentication) notePending(s *model.State, authenticated bool) {
+func (a Authentication) notePending(s *model.State, verified bool) {
 	until := a.Now.Add(2 * a.NonceLifetime)
 	switch saved := s.Pending; {
 	case isAt(*s, a.ServerURI):
 		s.Pending = nil
-	case authenticated:
-		s.Pending = &model.Pending{URI: a.ServerURI}
-	case saved != nil && saved.Until == 0 && s.Server == nil:
+	case verified:
+		s.Pending = &model.Pending{URI: a.ServerURI, Lapses: until}
+	case awaitsSAR(*s, a.Now):
 		// It stands for a registration, which no mere attempt displaces.
-	case saved == nil || !sameServer(saved.URI, a.ServerURI) || saved.Until != 0 && saved.Until < a.Now.Add(a.NonceLifetime):
+	case !sameServer(pendingAt(*s, a.Now), a.ServerURI), saved.Until != 0 && saved.Until < a.Now.Add(a.NonceLifetime):
 		s.Pending = &model.Pending{URI: a.ServerURI, Until: until}
 	}
 }
@@ -105,64 +114,46 @@ func (a Authentication) challenge(stale bool) message.MAA {
 		c.HA1 = hex.EncodeToString(a.User.HA1.Of(algorithm))
 	}
 	maa := message.MAA{Answer: message.Answer{Result: wire.MultiRoundAuth}, UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Challenge: c}}
-	if a.ServerURI == "" {
+	if a.ServerURI == "" && a.Credentials() == nil { // credentials that were not accepted get no success code
 		maa.Result = wire.SuccessAuthSentServerNotStored
 	}
 	return maa
 }
 
-func checkCredentials(c message.Credentials) (count uint32, fault *wire.Fault) {
-	number, err := strconv.ParseUint(c.NonceCount, 16, 32)
-	switch {
-	case c.Method == "": // SIP-Method must not stand in for it (§9.14)
-		return 0, wire.Missing(wire.DigestMethod)
-	case c.Qop == "":
-		return 1, nil
-	case c.CNonce == "":
-		return 0, wire.Missing(wire.DigestCNonce)
-	case c.NonceCount == "":
-		return 0, wire.Missing(wire.DigestNonceCount)
-	case err != nil || number == 0:
-		return 0, wire.NewFault(wire.InvalidAVPValue, "the nonce count is not a hex number above zero", wire.Text(wire.DigestNonceCount, c.NonceCount))
-	case strings.EqualFold(c.Qop, digest.AuthInt) && c.BodyHash == "":
-		return 0, wire.Missing(wire.DigestEntityBodyHash)
-	default:
-		return uint32(number), nil
-	}
-}
-
-func (a Authentication) verify(c message.Credentials) (message.MAA, *model.State) {
+func (a Authentication) answerCredentials(c message.Credentials) (message.MAA, *model.State) {
 	count, fault := checkCredentials(c)
 	if fault != nil {
 		return message.MAA{Answer: message.Refusal(fault)}, nil
 	}
 	c.Username, c.URI, c.CNonce = digest.Unescape(c.Username), digest.Unescape(c.URI), digest.Unescape(c.CNonce)
-	realm, wanted := a.terms()
-	algorithm, _ := digest.ParseAlgorithm(c.Algorithm) // one that is not known has no hash
-	use, ours := a.Nonces.recognise(c.Nonce)
-	if c.Realm != realm && c.Realm == a.Realm || algorithm != wanted && algorithm == a.Algorithm {
-		return a.challenge(false), nil // it answers a challenge made before the user was known
-	}
-	ha1, qop := hex.EncodeToString(a.User.HA1.Of(algorithm.Base())), cmp.Or(strings.ToLower(c.Qop), digest.Auth)
-	right := subtle.ConstantTimeCompare([]byte(algorithm.Response(ha1, c)), []byte(strings.ToLower(c.Response))) == 1
-	if !right || ha1 == "" || c.Username != a.UserName || c.Realm != realm || algorithm != wanted || !slices.Contains(a.Qop, qop) {
+	state := a.User.State.Clone()
+	switch a.verify(c, count, &state) {
+	case authenticated:
+		return a.admit(c, &state), &state
+	case otherTerms:
+		return a.challenge(false), nil
+	case staleNonce:
+		return a.challenge(true), nil
+	default:
 		return message.MAA{Answer: refuse(wire.AuthenticationRejected, "")}, nil
 	}
-	state, oldest := a.User.State.Clone(), a.Now.Add(-a.NonceLifetime)
-	if use.Count = count; !ours || use.Issued < oldest || !spend(&state, use, oldest) {
-		return a.challenge(true), nil
-	}
+}
+
+// admit answers a request that is authenticated.
+func (a Authentication) admit(c message.Credentials, state *model.State) message.MAA {
 	if a.Objection != "" {
-		return message.MAA{Answer: refuse(wire.AuthorizationRejected, a.Objection)}, &state
+		return message.MAA{Answer: refuse(wire.AuthorizationRejected, a.Objection)}
 	}
 	info := &message.AuthenticationInfo{NextNonce: a.Nonces.issue(a.Now), Qop: c.Qop, CNonce: c.CNonce, NonceCount: c.NonceCount}
-	if qop == digest.Auth { // for auth-int, only the SIP server has the body to hash (§9.5.5)
-		info.ResponseAuth = algorithm.ResponseAuth(ha1, c)
+	if qopOf(c) == digest.Auth { // for auth-int, only the SIP server has the body to hash (§9.5.5)
+		_, algorithm := a.terms()
+		info.ResponseAuth = algorithm.ResponseAuth(a.ha1(algorithm), c)
 	}
-	maa := message.MAA{Answer: message.Answer{Result: wire.SuccessServerNameNotStored}, UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Info: info}}
+	maa := message.MAA{UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Info: info}}
+	maa.Result = wire.SuccessServerNameNotStored
 	if a.Method == Register && a.ServerURI != "" {
 		maa.Result = wire.Success
-		a.notePending(&state, true)
+		a.notePending(state, true)
 	}
-	return maa, &state
+	return maa
 }

@@ -60,7 +60,7 @@ func Locate(c Context, lir message.LIR) (lia message.LIA) {
 	switch subscriber, state := c.User.Subscriber, c.User.State; {
 	case state.Server != nil && !slices.Contains(state.Cleared, lir.AOR):
 		lia.Result, lia.ServerURI = wire.Success, state.Server.URI
-	case state.Server == nil && state.Pending != nil && state.Pending.Until == 0: // authenticated, with no SAR yet (§8.7)
+	case awaitsSAR(state, c.Now):
 		lia.Result, lia.ServerURI = wire.Success, state.Pending.URI
 	case subscriber.UnregisteredServices && !subscriber.Barred:
 		lia.Result, lia.Capabilities = wire.UnregisteredService, capabilitiesOf(subscriber)

@@ -4,6 +4,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -77,10 +78,18 @@ func isAt(s model.State, uri string) bool { return s.Server != nil && sameServer
 
 // pendingAt returns the server that is saved for the time being, or "".
 func pendingAt(s model.State, now model.Instant) string {
-	if s.Pending == nil || s.Pending.Until != 0 && s.Pending.Until < now {
+	if s.Pending == nil {
+		return ""
+	}
+	if end := cmp.Or(s.Pending.Until, s.Pending.Lapses); end != 0 && end < now {
 		return ""
 	}
 	return s.Pending.URI
+}
+
+// awaitsSAR reports whether the user has no server but one at which it has just authenticated (RFC 4740 §8.7).
+func awaitsSAR(s model.State, now model.Instant) bool {
+	return s.Server == nil && pendingAt(s, now) != "" && s.Pending.Until == 0
 }
 
 func without(list []string, items ...string) []string {
@@ -117,26 +126,61 @@ func Release(s model.State, aors ...string) model.State {
 	return s
 }
 
+// EndSession ends one session, and the registration of the AORs that no other device's stands for.
+func EndSession(s model.State, id string) model.State {
+	s = s.Clone()
+	session := s.Session(id)
+	if session == nil {
+		return s
+	}
+	orphans := session.AORs
+	s.Sessions = slices.DeleteFunc(s.Sessions, func(other model.Session) bool { return other.ID == id })
+	for _, other := range s.Sessions {
+		orphans = without(orphans, other.AORs...)
+	}
+	return Release(s, orphans...)
+}
+
 // Terminate is Release on the server's own initiative. It tells the SIP server by
 // ASR where a session stands for the registration, and otherwise by RTR (RFC 4740 §6.7).
 func Terminate(user string, s model.State, reason message.DeregistrationReason, aors ...string) Change {
 	var notices []model.Notice
 	told := slices.DeleteFunc(slices.Concat(s.Registered, s.Assigned), func(aor string) bool { return !slices.Contains(aors, aor) })
-	released := slices.Clone(aors)
+	next := s
 	for _, session := range s.Sessions {
 		if slices.ContainsFunc(session.AORs, func(aor string) bool { return slices.Contains(aors, aor) }) {
 			notices = append(notices, model.Notice{Command: model.ASR, To: session.Client, User: user, Session: session.ID})
-			told, released = without(told, session.AORs...), append(released, session.AORs...)
+			told, next = without(told, session.AORs...), EndSession(next, session.ID)
 		}
 	}
 	if len(told) > 0 {
 		notices = append(notices, model.Notice{Command: model.RTR, To: s.Server.Client, User: user, AORs: told, Reason: reason.Code, ReasonInfo: reason.Info})
 	}
-	next := Release(s, released...)
+	next = Release(next, aors...)
 	if next.Server == nil {
 		next.Pending = nil
 	}
 	return Change{next, notices}
+}
+
+// IsHeldBy reports whether a user is assigned to a SIP server, or has it saved.
+func IsHeldBy(s model.State, uri string) bool { return isAt(s, uri) || isSaved(s, uri) }
+
+func isSaved(s model.State, uri string) bool {
+	return s.Pending != nil && sameServer(s.Pending.URI, uri)
+}
+
+// Vacate takes a user from one SIP server, and leaves what it has at any other.
+func Vacate(user *records.User, uri string, reason message.DeregistrationReason) Change {
+	change := Change{State: user.State.Clone()}
+	if isAt(user.State, uri) {
+		change = Terminate(user.Name(), user.State, reason, user.Subscriber.AORs...)
+	}
+	change.State.Pending = user.State.Pending
+	if isSaved(user.State, uri) {
+		change.State.Pending = nil
+	}
+	return change
 }
 
 // Reprovision returns what a change to a subscriber means for its state and its

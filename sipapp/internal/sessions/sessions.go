@@ -20,24 +20,32 @@ type Policy struct{ Lifetime, Grace, Timeout time.Duration }
 
 func seconds(d time.Duration) uint32 { return uint32(min(d/time.Second, math.MaxUint32-1)) }
 
-// Bind returns a state in which the AOR's registration belongs to the session,
-// or to none if that has no id. A session that exists keeps its groups and its end.
+// Bind returns a state in which the session stands for the AOR's registration,
+// beside those of other devices. A session that exists keeps its groups and its end.
 func Bind(s model.State, aor string, session model.Session) model.State {
 	s = s.Clone()
-	for i := range s.Sessions {
-		if other := &s.Sessions[i]; other.ID != session.ID {
-			other.AORs = slices.DeleteFunc(other.AORs, func(a string) bool { return a == aor })
-		}
-	}
-	s.Sessions = slices.DeleteFunc(s.Sessions, func(other model.Session) bool { return len(other.AORs) == 0 })
 	if existing := s.Session(session.ID); existing != nil {
-		if existing.Client = session.Client; !slices.Contains(existing.AORs, aor) {
+		existing.Client = session.Client
+		if !slices.Contains(existing.AORs, aor) {
 			existing.AORs = append(existing.AORs, aor)
 		}
-	} else if session.ID != "" {
-		session.AORs = []string{aor}
-		s.Sessions = append(s.Sessions, session)
+		return s
 	}
+	session.AORs = []string{aor}
+	s.Sessions = append(s.Sessions, session)
+	if len(s.Sessions) > model.MaxSessions {
+		return rules.EndSession(s, s.Sessions[0].ID)
+	}
+	return s
+}
+
+// Unbind returns a state in which the AOR's registration depends on no session.
+func Unbind(s model.State, aor string) model.State {
+	s = s.Clone()
+	for i := range s.Sessions {
+		s.Sessions[i].AORs = slices.DeleteFunc(s.Sessions[i].AORs, func(other string) bool { return other == aor })
+	}
+	s.Sessions = slices.DeleteFunc(s.Sessions, func(session model.Session) bool { return len(session.AORs) == 0 })
 	return s
 }
 
@@ -73,11 +81,12 @@ func (p Policy) Authorize(session *model.Session, asked message.Lifetimes, now m
 	return granted
 }
 
-// End returns a state without the sessions that ends picks, and without their registrations.
+// End returns a state without the sessions that ends picks, and without the
+// registrations that only they stood for.
 func End(s model.State, ends func(model.Session) bool) model.State {
 	for _, session := range s.Sessions {
 		if ends(session) {
-			s = rules.Release(s, session.AORs...)
+			s = rules.EndSession(s, session.ID)
 		}
 	}
 	return s
