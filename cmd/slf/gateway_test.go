@@ -3,7 +3,9 @@ package main
 import (
 	"crypto/hmac"
 	"crypto/md5"
+	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -42,19 +44,10 @@ func digestOf(p *radius.Packet, group message.Body) {
 	message.Decode(avps, group)
 }
 
-func TestGatewayFromRADIUS(t *testing.T) {
-	t.Parallel()
-	sl, _, _ := harness.Sharded(t)
-	sl.AddSubscriber("alice")
-	address, gateway := sl.Gateway(radiusSecret)
-	socket := Must(net.Dial("udp", address))
+// radiusClient returns a function that sends a request, and expects a reply with that code.
+func radiusClient(t *testing.T, socket net.Conn) func(p *radius.Packet, want radius.Code) *radius.Packet {
 	t.Cleanup(func() { _ = socket.Close() })
-	request := func(secret string, credentials message.Credentials) *radius.Packet {
-		p := radius.New(radius.CodeAccessRequest, []byte(secret))
-		Check(t, rfc2865.UserName_SetString(p, "alice"))
-		return withDigest(p, &credentials)
-	}
-	ask := func(p *radius.Packet, want radius.Code) *radius.Packet {
+	return func(p *radius.Packet, want radius.Code) *radius.Packet {
 		t.Helper()
 		sent, reply := Must(p.Encode()), make([]byte, radius.MaxPacketLength)
 		Must(socket.Write(sent))
@@ -63,6 +56,83 @@ func TestGatewayFromRADIUS(t *testing.T) {
 		Equal(t, "the reply is to this request", radius.IsAuthenticResponse(reply, sent, p.Secret), true)
 		Equal(t, "the reply", radius.Code(reply[0]), want)
 		return Must(radius.Parse(reply, p.Secret))
+	}
+}
+
+func accessRequest(secret, userName, aor string, credentials message.Credentials) *radius.Packet {
+	p := radius.New(radius.CodeAccessRequest, []byte(secret))
+	if userName != "" {
+		p.Add(rfc2865.UserName_Type, []byte(userName))
+	}
+	if aor != "" {
+		p.Add(radius.Type(wire.SIPAOR), []byte(aor))
+	}
+	return withDigest(p, &credentials)
+}
+
+func attributesOf(p *radius.Packet) string {
+	var kinds []radius.Type
+	for _, attribute := range p.Attributes {
+		kinds = append(kinds, attribute.Type)
+	}
+	slices.Sort(kinds)
+	return fmt.Sprint(slices.Compact(kinds))
+}
+
+func TestGatewayTakesSIPAORForTheCaller(t *testing.T) {
+	t.Parallel()
+	sl, _, _ := harness.Sharded(t)
+	sl.AddSubscriber("alice", "--shard", "east", "--prohibited-callee", "tel:+1900*")
+	sl.AddSubscriber("bob", "--shard", "east")
+	sl.AddSubscriber("carol", "--shard", "west")
+	address, _ := sl.Gateway(radiusSecret)
+	ask := radiusClient(t, Must(net.Dial("udp", address)))
+	for _, c := range []struct {
+		from, to string
+		want     radius.Code
+	}{
+		{alice, "tel:+15550100", radius.CodeAccessAccept},
+		{"", "tel:+15550100", radius.CodeAccessAccept},
+		{alice, "tel:+19005550100", radius.CodeAccessReject},
+		{harness.AOR("bob"), "tel:+15550100", radius.CodeAccessReject},
+		{harness.AOR("carol"), harness.AOR("carol"), radius.CodeAccessReject},
+		{harness.AOR("nobody"), "tel:+15550100", radius.CodeAccessReject},
+	} {
+		var challenge message.Challenge
+		bare := message.Credentials{Method: "INVITE", URI: c.to}
+		digestOf(ask(accessRequest(radiusSecret, "alice", "", bare), radius.CodeAccessChallenge), &challenge)
+		credentials := Must(digest.Answer(challenge, "alice", harness.Password, bare.Method, bare.URI))
+		ask(accessRequest(radiusSecret, "alice", c.from, credentials), c.want)
+	}
+}
+
+func TestGatewayGivesANonceToAnybodyAndOnlyTheAttributesAllowed(t *testing.T) {
+	t.Parallel()
+	sl, _, _ := harness.Sharded(t)
+	sl.AddSubscriber("alice")
+	address, _ := sl.Gateway(radiusSecret)
+	ask := radiusClient(t, Must(net.Dial("udp", address)))
+	bare := message.Credentials{Method: "REGISTER", URI: "sip:example.com"}
+	challenged := ask(accessRequest(radiusSecret, "", "", bare), radius.CodeAccessChallenge)
+	Equal(t, "the challenge's attributes", attributesOf(challenged), "[24 80 104 105 110 111]")
+
+	var challenge message.Challenge
+	digestOf(challenged, &challenge)
+	credentials := Must(digest.Answer(challenge, "alice", harness.Password, bare.Method, bare.URI))
+	ask(accessRequest(radiusSecret, "", "", credentials), radius.CodeAccessReject)
+	accepted := ask(accessRequest(radiusSecret, "alice", alice, credentials), radius.CodeAccessAccept)
+	Equal(t, "the acceptance's attributes", attributesOf(accepted), "[80 106 107]")
+}
+
+func TestGatewayFromRADIUS(t *testing.T) {
+	t.Parallel()
+	sl, _, _ := harness.Sharded(t)
+	sl.AddSubscriber("alice")
+	address, gateway := sl.Gateway(radiusSecret)
+	socket := Must(net.Dial("udp", address))
+	ask := radiusClient(t, socket)
+	request := func(secret string, credentials message.Credentials) *radius.Packet {
+		return accessRequest(secret, "alice", "", credentials)
 	}
 	bare := message.Credentials{Method: "REGISTER", URI: "sip:example.com"}
 	unsigned := request(radiusSecret, bare)

@@ -1,13 +1,11 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
 	"net"
 	"net/netip"
-	"strings"
 	"sync"
 	"time"
 
@@ -16,7 +14,6 @@ import (
 	"layeh.com/radius"
 	"layeh.com/radius/rfc2865"
 
-	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/sipapp/message"
 )
 
@@ -127,17 +124,11 @@ func (g *FromRADIUS) accept(packet []byte, from netip.AddrPort) (*radius.Packet,
 }
 
 func (g *FromRADIUS) answer(ctx context.Context, request *radius.Packet, client *Client) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, diameterTime)
+	defer cancel()
 	reply := request.Response(radius.CodeAccessReject)
-	if mar, ok := g.translate(request, client); ok {
-		ctx, cancel := context.WithTimeout(ctx, diameterTime)
-		defer cancel()
-		maa, err := g.Diameter.Authenticate(ctx, mar)
-		if err == nil && (maa.Result == wire.TooBusy || maa.Result == wire.UnableToDeliver) {
-			err = errors.New("the Diameter answer is " + maa.Result.String())
-		}
-		if err = cmp.Or(err, fillReply(reply, mar, maa)); err != nil {
-			return nil, err
-		}
+	if err := g.decide(ctx, request, client, reply); err != nil {
+		return nil, err
 	}
 	for _, state := range all(request, rfc2865.ProxyState_Type) { // RFC 2865 §5.33
 		reply.Add(rfc2865.ProxyState_Type, radius.Attribute(state))
@@ -146,39 +137,4 @@ func (g *FromRADIUS) answer(ctx context.Context, request *radius.Packet, client 
 		return nil, err
 	}
 	return reply.Encode()
-}
-
-// translate reports false for a request that is to be rejected outright.
-func (g *FromRADIUS) translate(request *radius.Packet, client *Client) (message.MAR, bool) {
-	var credentials message.Credentials
-	readDigest(request, &credentials)
-	mar := message.MAR{AOR: attribute(request, wire.SIPAOR), Method: credentials.Method, UserName: attribute(request, wire.UserName)}
-	switch {
-	case mar.AOR != "":
-	case mar.Method != "REGISTER":
-		mar.AOR = credentials.URI
-	case strings.Contains(mar.UserName, "@"):
-		mar.AOR = "sip:" + mar.UserName
-	default:
-		mar.AOR = "sip:" + mar.UserName + "@" + g.Realm
-	}
-	if credentials.Nonce != "" || credentials.Response != "" { // otherwise it asks for a nonce (RFC 5090 §2.1.5)
-		mar.Item = &message.AuthItem{Credentials: &credentials}
-	}
-	return mar, credentials.Method != "" && credentials.URI != "" && (mar.Item == nil || client.serves(credentials.Realm))
-}
-
-// fillReply takes 2008 and 2006 as it does 1001 and 2001: they are what a MAR
-// without SIP-Server-URI gets (RFC 4740 §8.8).
-func fillReply(reply *radius.Packet, mar message.MAR, maa message.MAA) error {
-	switch {
-	case maa.Challenge() != nil && (maa.Result == wire.MultiRoundAuth || maa.Result == wire.SuccessAuthSentServerNotStored || maa.Result == wire.UserNameRequired):
-		reply.Code = radius.CodeAccessChallenge
-		return writeDigest(reply, maa.Challenge())
-	case mar.Item != nil && (maa.Result == wire.Success || maa.Result == wire.SuccessServerNameNotStored):
-		if reply.Code = radius.CodeAccessAccept; maa.Item != nil && maa.Item.Info != nil {
-			return writeDigest(reply, maa.Item.Info)
-		}
-	}
-	return nil
 }

@@ -88,9 +88,13 @@ func (g *ToRADIUS) translate(mar message.MAR, nas string) (request *radius.Packe
 			request.Add(rfc2865.State_Type, state)
 		}
 	}
+	own := mar.AOR // RADIUS's SIP-AOR is the user's own, and never the callee (RFC 5090 §3.20)
+	if mar.Method != register {
+		own = cmp.Or(mar.Call, &message.Call{}).From
+	}
 	return request, authenticates, errors.Join(
 		add(request, wire.UserName, cmp.Or(mar.UserName, credentials.Username)), rfc2865.NASIdentifier_AddString(request, nas),
-		add(request, wire.SIPAOR, mar.AOR), writeDigest(request, credentials), sign(request))
+		add(request, wire.SIPAOR, own), writeDigest(request, credentials), sign(request))
 }
 
 func (g *ToRADIUS) exchange(ctx context.Context, request *radius.Packet) (*radius.Packet, error) {
