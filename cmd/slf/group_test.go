@@ -131,12 +131,7 @@ func TestPeersWithoutGroupsGetSingleCommands(t *testing.T) {
 	// This peer joins a group, but then takes the group command for the one session that it names.
 	p, sessions := OpenRaw(t, node.Diameter, "raw.example.com"), map[string]bool{}
 	for _, user := range names(2) {
-		sar := message.SAR{Type: message.Registration, UserName: user, AORs: []string{harness.AOR(user)}, ServerURI: "sip:raw", Grouping: message.GroupCommand(0, p.Host+";g")}
-		request := p.Request(wire.AppSIP, wire.ServerAssignment, append(message.Encode(&sar), wire.Uint32(wire.AuthApplicationID, wire.AppSIP),
-			wire.Uint32(wire.AuthSessionState, wire.StateMaintained), wire.Text(wire.DestinationRealm, Realm))...)
-		id := request.Find(wire.SessionID).Data()
-		id[len(id)-1] = user[len(user)-1]
-		Equal(t, "the server's capability", p.Ask(request).Find(wire.SessionGroupCapabilityVector) != nil, true)
+		joinRaw(t, p, user)
 	}
 	node.CLI("group", "abort", p.Host+";g", "--outcome-wait", "0").OK()
 	for _, isGroupCommand := range []bool{true, false} {
@@ -146,4 +141,30 @@ func TestPeersWithoutGroupsGetSingleCommands(t *testing.T) {
 		p.Reply(asr, wire.Success)
 	}
 	Equal(t, "sessions aborted", len(sessions), 2)
+}
+
+// joinRaw opens a session for a user whose name ends in a digit, in the peer's group "g".
+func joinRaw(t *testing.T, p *RawPeer, user string) {
+	sar := message.SAR{Type: message.Registration, UserName: user, AORs: []string{harness.AOR(user)}, ServerURI: "sip:raw", Grouping: message.GroupCommand(0, p.Host+";g")}
+	request := p.Request(wire.AppSIP, wire.ServerAssignment, append(message.Encode(&sar), wire.Uint32(wire.AuthApplicationID, wire.AppSIP),
+		wire.Uint32(wire.AuthSessionState, wire.StateMaintained), wire.Text(wire.DestinationRealm, Realm))...)
+	id := request.Find(wire.SessionID).Data()
+	id[len(id)-1] = user[len(user)-1]
+	Equal(t, "the server's capability", p.Ask(request).Find(wire.SessionGroupCapabilityVector) != nil, true)
+}
+
+func TestSessionThatJoinsWhileAGroupIsAbortedStays(t *testing.T) {
+	t.Parallel()
+	node := harness.Server(t)
+	node.Import(names(2))
+	p := OpenRaw(t, node.Diameter, "raw.example.com")
+	joinRaw(t, p, "user0")
+	node.CLI("group", "abort", p.Host+";g", "--outcome-wait", "0").OK()
+	asr := p.Expect(wire.AbortSession)
+	joinRaw(t, p, "user1")
+	p.Reply(asr, wire.Success, asr.Find(wire.SessionGroupInfo))
+	soonPrints(t, node, "delivered", "notices")
+	s := newSIPServer(t, "caller", node)
+	s.finds("user0", notRegistered)
+	s.finds("user1", "sip:raw")
 }

@@ -74,8 +74,15 @@ func (c *Courier) concludeGroup(ctx context.Context, e *errand) error {
 	if answer.Result.IsSuccess() && len(answer.Groups) == 0 { // the client took it for the named session alone
 		isDone, leave = func(m groups.Member) bool { return m.Session == named }, nil
 	}
+	addressed := map[groups.Member]bool{}
+	for _, m := range e.members {
+		addressed[m] = true
+	}
 	var done, remaining []groups.Member
 	for _, m := range groups.Members(c.DB, n.To.Host, n.Groups...) {
+		if !addressed[m] { // it joined while the command was out, so the answer says nothing of it
+			continue
+		}
 		if !isDone(m) {
 			remaining = append(remaining, m)
 		} else if n.Command == model.ASR {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/internal/groups"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -86,6 +87,8 @@ type errand struct {
 
 	notice  *model.Notice // nil if it is not this replica's to send
 	request wire.Message
+	// members are those that a group command was sent for.
+	members []groups.Member
 	answer  wire.Message
 	err     error
 }
@@ -142,7 +145,12 @@ func (c *Courier) deliver(ctx context.Context, errands []errand) error {
 			e := &errands[i]
 			ctx, cancel := context.WithTimeout(ctx, patience(e.notice))
 			defer cancel()
-			if e.answer, e.err = e.conn.Exchange(ctx, e.request); e.err == nil && e.notice.Action != 0 && isFinal(e.answer.Result()) {
+			isGroupCommand := e.notice.Action != 0
+			if isGroupCommand {
+				e.members = groups.Members(c.DB, e.notice.To.Host, e.notice.Groups...)
+			}
+			e.answer, e.err = e.conn.Exchange(ctx, e.request)
+			if e.err == nil && isGroupCommand && isFinal(e.answer.Result()) {
 				e.err = c.concludeGroup(ctx, e)
 			}
 		})
