@@ -37,7 +37,8 @@ var bucket = []byte("kv")
 // Machine keeps its data in a file, so that it need not fit in memory. The file
 // has no name and is never synced: Raft's snapshot and log are what lasts.
 type Machine struct {
-	dir string
+	dir   string
+	turns turns
 
 	mu sync.RWMutex
 	db *bbolt.DB // nil until there is something to put in it

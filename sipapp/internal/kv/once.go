@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -47,33 +48,30 @@ func Once[Result any](ctx context.Context, db DB, request Request, f func(*Txn) 
 		})
 		return result, err
 	}
-	for range maxAttempts {
-		t, err := db.beginCurrent()
-		if err != nil {
-			return result, err
-		}
-		result, refusal := f(t)
+	var refusal error
+	var own, given []byte // the receipts of this try, and of the first
+	err = db.persist(ctx, db.beginCurrent, func(t *Txn) func() (bool, error) {
+		result, refusal = f(t)
 		if refusal != nil && raftstore.Classify(refusal).Class == raftstore.ErrUnavailable {
-			return result, refusal
+			own, given = nil, nil
+			return nil
 		}
-		command := receipted{Reads: t.reads()}
-		if refusal == nil {
-			command.Writes = t.writes()
+		return func() (done bool, err error) {
+			if own, err = raftstore.EncodeResult(result, refusal); err != nil {
+				return false, err
+			}
+			command := receipted{Reads: t.reads(), Receipt: own}
+			if refusal == nil {
+				command.Writes = t.writes()
+			}
+			given, err = db.writeFor(ctx, request, command, t.size)
+			return !bytes.Equal(given, notApplied), err
 		}
-		if command.Receipt, err = raftstore.EncodeResult(result, refusal); err != nil {
-			return result, err
-		}
-		receipt, err := db.writeFor(ctx, request, command, t.size)
-		switch {
-		case err != nil:
-			return result, err
-		case bytes.Equal(receipt, command.Receipt):
-			return result, refusal
-		case !bytes.Equal(receipt, notApplied):
-			return raftstore.DecodeResult[Result](receipt, nil)
-		}
+	})
+	if err != nil || bytes.Equal(given, own) {
+		return result, cmp.Or(err, refusal)
 	}
-	return result, errContended
+	return raftstore.DecodeResult[Result](given, nil)
 }
 
 func (db DB) writeFor(ctx context.Context, request Request, r receipted, size int) (receipt []byte, err error) {

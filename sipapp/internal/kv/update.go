@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"time"
 
@@ -9,12 +10,14 @@ import (
 )
 
 const (
-	maxAttempts = 32
+	// A transaction that keeps meeting others is tried at least so often, and for so long.
+	minAttempts        = 32
+	contentionPatience = 15 * time.Second
 	// A transaction of many items takes at most so many.
 	maxItems = 512
 )
 
-var errContended = raftstore.ErrUnavailable.Errorf("the data kept changing during %d attempts to write", maxAttempts)
+var errContended = raftstore.ErrUnavailable.Errorf("the data kept changing for %s", contentionPatience)
 
 // Begin returns a transaction whose writes go nowhere, for reading and for dry runs.
 // It reads a stale state if the node is set to serve one.
@@ -57,24 +60,23 @@ func (db DB) Lookup(ctx context.Context, f func(*Txn) error) error {
 
 // run reports unchanged if the outcome rests on nothing but what f read.
 func (db DB) run(ctx context.Context, begin func() (*Txn, error), f func(*Txn) error) (unchanged bool, err error) {
-	for range maxAttempts {
-		t, err := begin()
-		if err != nil {
-			return false, err
+	var refusal error
+	err = db.persist(ctx, begin, func(t *Txn) func() (bool, error) {
+		refusal = f(t)
+		unchanged = refusal != nil || !t.hasWrites()
+		if unchanged {
+			return nil
 		}
-		if err := f(t); err != nil || !t.hasWrites() {
-			return true, err
+		return func() (done bool, err error) {
+			command, err := encodeCommand(plainVersion, transaction{Reads: t.reads(), Writes: t.writes()}, t.size)
+			if err != nil {
+				return false, err
+			}
+			result, err := db.Store.Write(ctx, command)
+			return !bytes.Equal(result, conflict), err
 		}
-		command, err := encodeCommand(plainVersion, transaction{Reads: t.reads(), Writes: t.writes()}, t.size)
-		if err != nil {
-			return false, err
-		}
-		result, err := db.Store.Write(ctx, command)
-		if err != nil || !bytes.Equal(result, conflict) {
-			return false, err
-		}
-	}
-	return false, errContended
+	})
+	return unchanged, cmp.Or(err, refusal)
 }
 
 // UpdateEach calls f for the items from 0 to count, as many in each transaction as fit.
