@@ -23,6 +23,14 @@ type Deregistration struct {
 	Info   string             `json:"info,omitempty"`
 }
 
+// ServerDeregistration is the body that ends all registrations at one SIP server.
+type ServerDeregistration struct {
+	// Server is its SIP-Server-URI.
+	Server string             `json:"server"`
+	Reason message.ReasonCode `json:"reason,omitempty"`
+	Info   string             `json:"info,omitempty"`
+}
+
 // Signal is the body that has the server send ASR or RAR.
 type Signal struct {
 	Command model.Command `json:"command"`
@@ -86,6 +94,13 @@ func (c *Client) DeleteSubscriber(ctx context.Context, name string) ([]model.Not
 // Deregister ends registrations, and returns the notices that tell the SIP server.
 func (c *Client) Deregister(ctx context.Context, name string, d Deregistration) ([]model.Notice, error) {
 	return call[[]model.Notice](ctx, c, withJSON(http.MethodPost, "/v1/subscribers/"+segment(name)+"/deregister", d))
+}
+
+// DeregisterServer takes all of the shard's users from one SIP server.
+func (c *Client) DeregisterServer(ctx context.Context, d ServerDeregistration) (sipapp.Vacated, error) {
+	r := withJSON(http.MethodPost, "/v1/sip-servers/deregister", d)
+	r.long = true
+	return call[sipapp.Vacated](ctx, c, r)
 }
 
 // Subscribers lists them by name.

@@ -156,11 +156,18 @@ func (s *Server) Delete(ctx context.Context, name string) (notices []model.Notic
 	})
 }
 
+func checkReason(reason message.DeregistrationReason) error {
+	if reason.Code > message.RemoveSIPServer || len(reason.Info) > maxStoredText {
+		return raftstore.ErrInvalid.Errorf("the reason's code is from 0 to 3, and its text has up to %d bytes", maxStoredText)
+	}
+	return nil
+}
+
 // Deregister ends the registration of some AORs, or of all if none is given, and
 // returns the notices that tell the SIP server.
 func (s *Server) Deregister(ctx context.Context, name string, aors []string, reason message.DeregistrationReason) (notices []model.Notice, err error) {
-	if reason.Code > message.RemoveSIPServer || len(reason.Info) > maxStoredText {
-		return nil, raftstore.ErrInvalid.Errorf("the reason's code is from 0 to 3, and its text has up to %d bytes", maxStoredText)
+	if err := checkReason(reason); err != nil {
+		return nil, err
 	}
 	checked, err := model.Change{Subscriber: model.Subscriber{Name: name, AORs: aors}}.Normalize()
 	if err != nil {

@@ -43,6 +43,11 @@ func serverRoutes(s *sipapp.Server) []route {
 		route{"POST /v1/subscribers/{name}/deregister", admin, nil, taking(func(x *exchange, d api.Deregistration) ([]model.Notice, error) {
 			return listed(s.Deregister(x.Context(), x.PathValue("name"), d.AORs, message.DeregistrationReason{Code: d.Reason, Info: d.Info}))
 		})},
+		route{"POST /v1/sip-servers/deregister", admin, nil, taking(func(x *exchange, d api.ServerDeregistration) (sipapp.Vacated, error) {
+			vacated, err := s.DeregisterServer(x.Context(), d.Server, message.DeregistrationReason{Code: d.Reason, Info: d.Info})
+			x.outcome = fmt.Appendf(nil, "%d users at %s", vacated.Users, d.Server)
+			return vacated, err
+		})},
 
 		paged("GET /v1/notices", func(x *exchange, q sipapp.PageQuery) (model.Page[model.Notice], error) {
 			return s.Notices(x.text("user"), q)

@@ -15,10 +15,7 @@ import (
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/api/shards"
 	"github.com/diameter-slf/slf/locator/tabular"
-	"github.com/diameter-slf/slf/peering/dictionary"
-	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/sipapp"
-	"github.com/diameter-slf/slf/sipapp/message"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
@@ -58,7 +55,7 @@ leaves its field as it is. The file is read and checked as by 'slf map import'.`
 					return shard.Subscriber(s.ctx, s.args[0])
 				})
 			}, showSubscriber),
-		subscriberDeleteCommand(), deregisterCommand(),
+		subscriberDeleteCommand(), deregisterCommand(), deregisterServerCommand(),
 		listCommand(&cobra.Command{Use: "list", Short: "List one page of subscribers"},
 			func(ctx context.Context, shard shards.Shard, q sipapp.PageQuery) (model.Page[model.Summary], error) {
 				return shard.Subscribers(ctx, q)
@@ -208,36 +205,5 @@ func subscriberDeleteCommand() *cobra.Command {
 	}, func(out *output, notices []model.Notice) {
 		out.row("deleted")
 		showNotices(out, notices)
-	})
-}
-
-func deregisterCommand() *cobra.Command {
-	var request api.Deregistration
-	cmd := &cobra.Command{Use: "deregister NAME", Short: "End a subscriber's registration, and tell its SIP server", Args: arguments(1, 1)}
-	cmd.Flags().StringArrayVar(&request.AORs, "aor", nil, "only this `AOR` (default: all)")
-	cmd.Flags().StringVar(&request.Info, "info", "", "`text` for the user")
-	reason, await := cmd.Flags().String("reason", "PERMANENT_TERMINATION", "the SIP-Reason-Code"), outcomeFlag(cmd, singleOutcomeWait)
-	return showing(cmd, func(s session) ([]model.Notice, error) {
-		avp, err := dictionary.Enumerated(wire.SIPReasonCode, *reason)
-		if err != nil {
-			return nil, err
-		}
-		code, _ := avp.Uint32()
-		request.Reason = message.ReasonCode(code)
-		return withDirectory(s, func(d *shards.Directory) ([]model.Notice, error) {
-			shard, err := d.ShardOf(s.ctx, s.args[0])
-			if err != nil {
-				return nil, err
-			}
-			notices, err := shard.Deregister(s.ctx, s.args[0], request)
-			if err != nil {
-				return nil, err
-			}
-			return await(s, shard, notices)
-		})
-	}, func(out *output, notices []model.Notice) {
-		if showNotices(out, notices); len(notices) == 0 {
-			out.row("nothing was registered")
-		}
 	})
 }

@@ -1,0 +1,70 @@
+package sipapp
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
+	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+// Vacated is the outcome of DeregisterServer.
+type Vacated struct {
+	Users int `json:"users"`
+}
+
+// DeregisterServer takes all users from one SIP server, and tells it of each. It
+// is for a server that is gone, or has lost registrations that no session stands for.
+func (s *Server) DeregisterServer(ctx context.Context, uri string, reason message.DeregistrationReason) (Vacated, error) {
+	if err := checkReason(reason); err != nil {
+		return Vacated{}, err
+	}
+	if uri == "" || len(uri) > maxStoredText {
+		return Vacated{}, raftstore.ErrInvalid.Errorf("a SIP server's URI has 1 to %d bytes", maxStoredText)
+	}
+	request := kv.NewRequest(ctx, s.db, "deregister server", []string{uri, fmt.Sprint(reason)})
+	return kv.OnceInAll(ctx, s.db, request, func() (Vacated, error) { return s.vacate(ctx, uri, reason) })
+}
+
+func (s *Server) vacate(ctx context.Context, uri string, reason message.DeregistrationReason) (vacated Vacated, err error) {
+	if err := s.db.Store.CheckCurrent(); err != nil {
+		return vacated, err
+	}
+	var names []string
+	release := func() error {
+		ended, err := kv.OnceEach(ctx, s.db, nil, len(names), func(t *kv.Txn, i int) (bool, error) {
+			user := records.GetUser(t, names[i])
+			// A copy that is arriving is still the old shard's to change.
+			if user == nil || user.State.Arrival != nil || !rules.IsHeldBy(user.State, uri) {
+				return false, nil
+			}
+			store(t, user, rules.Vacate(user, uri, reason))
+			return true, nil
+		})
+		for _, was := range ended {
+			if was {
+				vacated.Users++
+			}
+		}
+		names = nil
+		return err
+	}
+	for item := range s.db.All(records.StateKeys, "") {
+		state, err := records.Decode[model.State](item.Value)
+		if err == nil && rules.IsHeldBy(state, uri) {
+			names = append(names, item.Key[len(records.StateKeys):])
+		}
+		if err == nil && len(names) == model.MaxBatch {
+			err = release()
+		}
+		if err != nil {
+			return vacated, err
+		}
+	}
+	err = release()
+	return vacated, err
+}
