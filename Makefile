@@ -11,7 +11,7 @@ RELEASE_DIR := bin/release-$(RELEASE)
 ISOLATED := TEST_SLF_BINARY=$(CURDIR)/bin/slf TEST_SLF_RELEASE=$(CURDIR)/$(RELEASE_DIR)/slf \
 	go test -count=1 -v -timeout 90m -exec $(CURDIR)/scripts/isolated
 
-.PHONY: build demo test race lint fuzz sctp faults compat interop browser dist dist-test bench clean
+.PHONY: build demo test cover race lint fuzz sctp faults compat interop browser dist dist-test bench clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/slf ./cmd/slf
@@ -21,6 +21,9 @@ demo: build
 
 test:
 	go test ./...
+
+cover:
+	scripts/cover
 
 race:
 	go build -race -o bin/slf-race ./cmd/slf

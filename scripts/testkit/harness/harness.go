@@ -17,6 +17,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/diameter-slf/slf/scripts/testkit"
 )
@@ -66,7 +67,13 @@ type Result struct {
 	Err            error
 }
 
+// coverDir is where a binary that was built to count its coverage writes that, as it exits.
+var coverDir = os.Getenv("TEST_SLF_COVERDIR")
+
 func environment(extra ...string) []string {
+	if coverDir != "" {
+		extra = append(slices.Clip(extra), "GOCOVERDIR="+coverDir)
+	}
 	return append(slices.DeleteFunc(os.Environ(), func(pair string) bool { return strings.HasPrefix(pair, "SLF_") }), extra...)
 }
 
@@ -139,6 +146,9 @@ func Start(t testing.TB, args ...string) *Process {
 		p.err = p.cmd.Wait()
 	}()
 	t.Cleanup(func() {
+		if coverDir != "" {
+			p.askToStop()
+		}
 		p.Kill()
 		log := p.Log.String()
 		if strings.Contains(log, "DATA RACE") || strings.Contains(log, "\npanic: ") {
@@ -150,6 +160,15 @@ func Start(t testing.TB, args ...string) *Process {
 		}
 	})
 	return p
+}
+
+func (p *Process) askToStop() {
+	const patience = 5 * time.Second
+	_ = p.cmd.Process.Signal(syscall.SIGTERM) // it may have ended
+	select {
+	case <-p.exited:
+	case <-time.After(patience):
+	}
 }
 
 // PID returns the process's id.
