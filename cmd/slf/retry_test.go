@@ -78,6 +78,8 @@ func TestUnchangedIsSaidOnlyOnceItIsInForce(t *testing.T) {
 		return string(Must(io.ReadAll(response.Body))), nil
 	}
 
+	holdsLease := func() bool { return strings.Contains(leader.Metrics(), `member="`+replica.Host) }
+	Equal(t, "the replica holds a lease at first", holdsLease(), true)
 	replica.Signal(syscall.SIGSTOP)
 	impatient, giveUp := context.WithCancel(t.Context())
 	go func() { _, _ = bar(impatient) }()
@@ -86,9 +88,7 @@ func TestUnchangedIsSaidOnlyOnceItIsInForce(t *testing.T) {
 	})
 	giveUp()
 	Contains(t, Must(bar(t.Context())), "unchanged")
-	if metrics := leader.Metrics(); strings.Contains(metrics, `member="`+replica.Host) {
-		t.Errorf("the replica still holds its lease:\n%s", metrics)
-	}
+	Equal(t, "it still does", holdsLease(), false)
 }
 
 func TestStaleServerAnswersLookupsAndNoChange(t *testing.T) {
