@@ -81,7 +81,7 @@ func (t *Txn) changedKey() string {
 // fill, and returns the function that commits it, or nil if it is done without.
 func (db DB) persist(ctx context.Context, begin func() (*Txn, error), attempt func(*Txn) (commit func() (done bool, err error))) error {
 	giveUp, hasTurn := time.Now().Add(contentionPatience), false
-	for attempts := 0; attempts < minAttempts || time.Now().Before(giveUp); attempts++ {
+	for attempts := 0; attempts < minAttempts || hasTurn && time.Now().Before(giveUp); attempts++ {
 		t, err := begin()
 		if err != nil {
 			return err
@@ -107,7 +107,7 @@ func (db DB) persist(ctx context.Context, begin func() (*Txn, error), attempt fu
 			if err != nil {
 				return err
 			}
-			defer leave() //nolint:gocritic // a transaction takes one turn
+			defer leave()
 			hasTurn = true
 		}
 	}

@@ -10,14 +10,14 @@ import (
 )
 
 const (
-	// A transaction that keeps meeting others is tried at least so often, and for so long.
+	// A transaction that keeps meeting others is tried so often, and in its turn for so long.
 	minAttempts        = 32
 	contentionPatience = 15 * time.Second
 	// A transaction of many items takes at most so many.
 	maxItems = 512
 )
 
-var errContended = raftstore.ErrUnavailable.Errorf("the data kept changing for %s", contentionPatience)
+var errContended = raftstore.ErrUnavailable.Errorf("the data kept changing during all attempts to write")
 
 // Begin returns a transaction whose writes go nowhere, for reading and for dry runs.
 // It reads a stale state if the node is set to serve one.

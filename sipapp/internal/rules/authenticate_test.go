@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -19,10 +18,10 @@ import (
 
 var nonces = Nonces{Key: []byte("key"), Random: 1}
 
-func rightCredentials(issued model.Instant, count uint32) message.Credentials {
+func rightCredentials(issued model.Instant) message.Credentials {
 	c := message.Credentials{
 		Username: "alice", Realm: Realm, Nonce: nonces.issue(issued), Method: Register, URI: "sip:example.com",
-		Algorithm: "MD5", Qop: digest.Auth, CNonce: "c", NonceCount: fmt.Sprintf("%08x", count),
+		Algorithm: "MD5", Qop: digest.Auth, CNonce: "c", NonceCount: "00000001",
 	}
 	return signed(c, password)
 }
@@ -42,8 +41,8 @@ func register(server string, credentials *message.Credentials) message.MAR {
 
 // RFC 4740 §8.8.
 func TestAuthenticate(t *testing.T) {
-	right := rightCredentials(now, 1)
-	wrong, old := signed(right, "wrong"), rightCredentials(now.Add(-2*time.Minute), 1)
+	right := rightCredentials(now)
+	wrong, old := signed(right, "wrong"), rightCredentials(now.Add(-2*time.Minute))
 	changed := func(mar message.MAR, change func(*message.MAR)) message.MAR {
 		change(&mar)
 		return mar
@@ -118,7 +117,7 @@ func anyMAR(t *rapid.T, credentials *message.Credentials) message.MAR {
 
 func TestChangedCredentialsGetNoSuccess(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		c := rightCredentials(now, 1)
+		c := rightCredentials(now)
 		mar := anyMAR(t, &c)
 		if result := answerOf(contextOf(), message.Encode(&mar)); result != wire.Success && result != wire.SuccessServerNameNotStored {
 			t.Fatal("the right credentials get ", result)
@@ -138,7 +137,7 @@ func TestChangedCredentialsGetNoSuccess(t *testing.T) {
 
 func TestNoAVPMakesAWrongPasswordRight(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		wrong := signed(rightCredentials(now, 1), "wrong")
+		wrong := signed(rightCredentials(now), "wrong")
 		if rapid.Bool().Draw(t, "the user has a realm of its own") {
 			wrong.Realm = "default.example"
 		}
