@@ -108,10 +108,11 @@ func TestNewLeaderWaitsForNoNodeThatStoppedCleanly(t *testing.T) {
 	replica := nodes[0].addReplica()
 	id := replica.self.ID
 	nodes[0].add(1)
+	stopped := time.Now()
 	replica.stop()
 	Check(t, nodes[0].Transfer(t.Context(), "n2"))
 	nodes[1].add(1)
-	if left := time.Until(nodes[1].born.Add(nodes[1].config.Lease)); left <= 0 {
+	if time.Since(stopped) > nodes[1].config.Lease/2 {
 		t.Fatal("the write waited for a lease")
 	}
 	Equal(t, "the replica's lease", nodes[1].heldBy(id), 0)
