@@ -62,7 +62,7 @@ func (s *Store) Restore(ctx context.Context, backup io.Reader) (BackupInfo, erro
 	if err != nil {
 		return BackupInfo{}, err
 	}
-	if err := s.checkSpaceEverywhere(ctx, 3*size); err != nil { // in the log, in scratch, and as a snapshot
+	if err := s.checkSpaceEverywhere(ctx, 3*size); err != nil { // in the log, as a snapshot, and on this node in scratch
 		return BackupInfo{}, fmt.Errorf("nothing was changed: %w", err)
 	}
 	return header.info(), s.replicate(ctx, io.NewSectionReader(copied, 0, size))

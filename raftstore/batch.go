@@ -55,9 +55,10 @@ func (s *Store) enqueue(p *proposal) {
 	defer q.mu.Unlock()
 	q.waiting = append(q.waiting, p)
 	q.bytes += len(p.payload)
-	if q.hasWorkBeside(q.senders, s.Level() >= Level2) {
+	batching := s.Level() >= Level2
+	if q.hasWorkBeside(q.senders, batching) {
 		q.senders++
-		go s.sendBatches(q.take(s.Level() >= Level2))
+		go s.sendBatches(q.take(batching))
 	}
 }
 
