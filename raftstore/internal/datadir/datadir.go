@@ -153,8 +153,10 @@ func (d *Dir) checkContinuity() error {
 var ErrSnapshot = errors.New("the snapshot is corrupt or unusable (keep this directory, and give the node a new one: " +
 	"it can join its cluster again, or found one to restore a backup into)")
 
-// Close releases the lock.
+// Close releases the lock, once no write is under way.
 func (d *Dir) Close() error {
 	_ = d.AwaitStored(math.MaxUint64) // the owner has been told of a failure
+	d.writing.Lock()
+	defer d.writing.Unlock()
 	return d.bolt.Close()
 }
