@@ -33,6 +33,16 @@ func (s *Store) Backup(w io.Writer) error {
 	return captured.writeTo(w)
 }
 
+// Incarnation names the unbroken history that the state has had. It changes with a
+// restore or a recovery, after which the state may know less than it once did.
+func (s *Store) Incarnation() string {
+	restores := s.fsm.state.Load().Restores
+	if restores == 0 {
+		return s.ClusterID()
+	}
+	return fmt.Sprint(s.ClusterID(), ".", restores)
+}
+
 // InspectBackup reads a whole backup and checks its checksums.
 func InspectBackup(r io.Reader) (BackupInfo, error) {
 	header, rest, err := readSnapshotHeader(r)

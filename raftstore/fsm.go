@@ -32,6 +32,8 @@ type clusterState struct {
 	// RevisionOffset gives each command of a batch its own revision, and lifts
 	// revisions above those of a restored backup.
 	RevisionOffset Revision `json:"revision_offset"`
+	// Restores counts those made from Level2 on.
+	Restores uint64 `json:"restores,omitempty"`
 }
 
 // outcome is what a committed entry gave.

@@ -157,7 +157,18 @@ func threeVoters(t *testing.T, adjust ...func(*Config)) (nodes []*testNode) {
 		seeds = []Seed{nodes[0]}
 	}
 	awaitVoters(t, 3, nodes...)
+	nodes[0].lead()
 	return nodes
+}
+
+// lead makes up for an election that a busy machine has caused.
+func (n *testNode) lead() {
+	Eventually(n.t, n.name+" to lead", func() error {
+		if n.IsLeader() {
+			return nil
+		}
+		return cmp.Or(n.Transfer(n.t.Context(), n.self.ID), Want(n.IsLeader(), true))
+	})
 }
 
 func awaitVoters(t *testing.T, count int, nodes ...*testNode) {

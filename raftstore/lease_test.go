@@ -34,15 +34,38 @@ func settledCluster(t *testing.T, adjust ...func(*Config)) []*testNode {
 	for _, n := range nodes {
 		Eventually(t, "the voter to take part", func() error { return Want(n.clock() > ledger.MaxPromise, true) })
 	}
+	awaitRest(t, nodes)
 	return nodes
+}
+
+// awaitRest waits until the first node leads, and all have had the same log for some ticks.
+func awaitRest(t *testing.T, nodes []*testNode) {
+	var last uint64
+	var since time.Time
+	Eventually(t, "the log to rest", func() error {
+		nodes[0].lead()
+		for _, n := range nodes {
+			if n.raft.LastIndex() != last || n.raft.AppliedIndex() != last {
+				last, since = nodes[0].raft.LastIndex(), time.Now()
+			}
+		}
+		return Want(time.Since(since) > min(3*nodes[0].tick(), time.Second), true)
+	})
 }
 
 func TestIdleClusterAppendsNothing(t *testing.T) {
 	t.Parallel()
 	nodes := settledCluster(t)
-	before := nodes[0].raft.LastIndex()
-	outlive(t, nodes...)
-	Equal(t, "the last index", nodes[0].raft.LastIndex(), before)
+	Eventually(t, "two leases with no election, which would write", func() error {
+		awaitRest(t, nodes)
+		term, before := nodes[0].raft.CurrentTerm(), nodes[0].raft.LastIndex()
+		outlive(t, nodes...)
+		if err := Want(nodes[0].raft.CurrentTerm(), term); err != nil {
+			return err
+		}
+		Equal(t, "the last index", nodes[0].raft.LastIndex(), before)
+		return nil
+	})
 }
 
 func TestLeasesOutliveEveryDisk(t *testing.T) {

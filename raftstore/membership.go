@@ -71,6 +71,14 @@ func (s *Store) member(server raft.Server) Member {
 	return member
 }
 
+// Voters returns the members that vote, and asks none of them.
+func (s *Store) Voters() (members []Member) {
+	for _, server := range voters(s.servers()) {
+		members = append(members, s.member(server))
+	}
+	return members
+}
+
 func (s *Store) nameOf(id string) string { return s.member(raft.Server{ID: raft.ServerID(id)}).Name }
 
 // resolve finds the one member with this id, name or address.

@@ -69,6 +69,9 @@ func (f *fsm) installUpload(index uint64) error {
 	if now := f.revisionAt(index); u.header.Revision > now {
 		f.change(func(state *clusterState) { state.RevisionOffset += u.header.Revision - now })
 	}
+	if f.state.Load().Level >= Level2 { // an older node would not count it
+		f.change(func(state *clusterState) { state.Restores++ })
+	}
 	f.used.Store(true)
 	return u.loaded.Install()
 }

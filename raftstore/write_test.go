@@ -127,4 +127,5 @@ func TestLeasesOutliveASlowRestore(t *testing.T) {
 	close(loaded)
 	Check(t, Receive(t, "the restore", restored))
 	Equal(t, "total", nodes[2].total.Load(), 1)
+	Equal(t, "the incarnation", nodes[2].Incarnation(), nodes[0].ClusterID()+".1")
 }
