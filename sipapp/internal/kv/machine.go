@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"go.etcd.io/bbolt"
 
@@ -41,7 +42,9 @@ type Machine struct {
 	turns turns
 
 	mu sync.RWMutex
-	db *bbolt.DB // nil until there is something to put in it
+	// version changes with the data, under mu.
+	version atomic.Uint64
+	db      *bbolt.DB // nil until there is something to put in it
 	// dirty is what the file has yet to get. A stored value starts with its
 	// revision, and nil is a deletion.
 	dirty      map[string][]byte
@@ -171,6 +174,7 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		return notApplied, nil
 	}
 	m.mu.Lock()
+	m.version.Add(1)
 	for _, w := range t.Writes {
 		var stored []byte
 		if !w.Deleted {
@@ -258,6 +262,7 @@ func (m *Machine) flush() error {
 func (m *Machine) replace(db *bbolt.DB) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.version.Add(1)
 	m.dropViews()
 	if old := m.db; old != nil {
 		go func() { _ = old.Close() }() // it holds nothing that is needed

@@ -93,6 +93,7 @@ func OnceEach[Result any](ctx context.Context, db DB, request Request, count int
 				most = max(1, tried/2)
 			}
 			for i := next; i < min(count, next+most) && !t.Full(); i++ {
+				tried = i - next + 1
 				result, err := f(t, i)
 				if err != nil {
 					return nil, err
@@ -103,7 +104,6 @@ func OnceEach[Result any](ctx context.Context, db DB, request Request, count int
 				}
 				part = append(part, result)
 			}
-			tried = len(part)
 			return part, nil
 		})
 		if err != nil {

@@ -86,7 +86,10 @@ func (db DB) persist(ctx context.Context, begin func() (*Txn, error), attempt fu
 		if err != nil {
 			return err
 		}
-		commit := attempt(t)
+		var commit func() (bool, error)
+		if !fill(func() { commit = attempt(t) }) {
+			continue
+		}
 		if commit == nil {
 			return nil
 		}

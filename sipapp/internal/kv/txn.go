@@ -22,9 +22,11 @@ type DB struct {
 	Store *raftstore.Store
 }
 
-// Txn reads the node's state, and gathers writes. It sees its own writes.
+// Txn reads the node's state, and gathers writes. It sees its own writes, and all
+// else as it was at one moment.
 type Txn struct {
 	machine *Machine
+	version uint64 // the machine's, when all reads were last known to hold
 	keys    []txnKey
 	places  map[string]int // made once keys is too long to search
 	size    int
@@ -66,8 +68,39 @@ func (t *Txn) Get(key string) (value []byte, exists bool) {
 	if !k.read && !k.written {
 		item := t.machine.Get(key)
 		k.read, k.value, k.revision, k.exists = true, item.Value, item.Revision, item.Revision != 0
+		t.checkReads()
 	}
 	return k.value, k.exists
+}
+
+// torn unwinds a transaction whose reads are not of one moment, before it can act
+// on a state that never was, such as a user without its registration.
+type torn struct{}
+
+func (t *Txn) checkReads() {
+	version := t.machine.version.Load()
+	if version == t.version {
+		return
+	}
+	if !t.machine.holds(t.reads()) {
+		panic(torn{})
+	}
+	t.version = version
+}
+
+// fill runs f, and reports false if it was cut short because a write came between its reads.
+func fill(f func()) (whole bool) {
+	defer func() {
+		if whole {
+			return
+		}
+		cause := recover()
+		if cause != nil && cause != (torn{}) {
+			panic(cause)
+		}
+	}()
+	f()
+	return true
 }
 
 // Revision returns what a key had when it was read, and zero if it was absent.

@@ -19,9 +19,8 @@ const (
 
 var errContended = raftstore.ErrUnavailable.Errorf("the data kept changing during all attempts to write")
 
-// Begin returns a transaction whose writes go nowhere, for reading and for dry runs.
-// It reads a stale state if the node is set to serve one.
-func (db DB) Begin() (*Txn, error) {
+// begin reads a stale state if the node is set to serve one.
+func (db DB) begin() (*Txn, error) {
 	if db.Store.Freshness(time.Now()) == raftstore.Unusable {
 		return db.beginCurrent()
 	}
@@ -35,7 +34,24 @@ func (db DB) beginCurrent() (*Txn, error) {
 	return db.newTxn(), nil
 }
 
-func (db DB) newTxn() *Txn { return &Txn{machine: db.Machine, keys: make([]txnKey, 0, 4)} }
+func (m *Machine) newTxn() *Txn {
+	return &Txn{machine: m, version: m.version.Load(), keys: make([]txnKey, 0, 4)}
+}
+
+// View returns what f makes of the current state, and never of a stale one. Its
+// writes go nowhere. Like Update, it may run f more than once.
+func View[Result any](db DB, f func(*Txn) (Result, error)) (result Result, err error) {
+	for range minAttempts {
+		t, notCurrent := db.beginCurrent()
+		if notCurrent != nil {
+			return result, notCurrent
+		}
+		if fill(func() { result, err = f(t) }) {
+			return result, err
+		}
+	}
+	return result, errContended
+}
 
 // Update runs f and commits its writes, and does so again if what it read has
 // changed meanwhile. f must therefore do nothing but use the transaction and
@@ -54,7 +70,7 @@ func (db DB) Update(ctx context.Context, f func(*Txn) error) error {
 // Lookup is Update for a request that asks for no change. Unless f writes all the
 // same, it waits for no other node.
 func (db DB) Lookup(ctx context.Context, f func(*Txn) error) error {
-	_, err := db.run(ctx, db.Begin, f)
+	_, err := db.run(ctx, db.begin, f)
 	return err
 }
 
