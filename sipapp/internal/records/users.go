@@ -94,6 +94,29 @@ func GetState(t *kv.Txn, name string) model.State {
 // OwnerOf returns the name of the user that has a canonical AOR, or "".
 func OwnerOf(t *kv.Txn, aor string) string { return getName(t, aorKeys+aor) }
 
+// FormsOf returns an AOR's canonical form, and its tel: form if it has one.
+func FormsOf(aor string) ([]string, error) {
+	first, second, err := identity.Subject{Data: []byte(aor)}.Forms(make([]byte, 0, 2*len(aor)))
+	switch {
+	case err != nil:
+		return nil, err
+	case second != nil:
+		return []string{string(first), string(second)}, nil
+	default:
+		return []string{string(first)}, nil
+	}
+}
+
+// OwnerOfAny returns the first of an AOR's forms that a user has, and that user.
+func OwnerOfAny(t *kv.Txn, forms []string) (aor, owner string) {
+	for _, form := range forms {
+		if owner := OwnerOf(t, form); owner != "" {
+			return form, owner
+		}
+	}
+	return forms[0], ""
+}
+
 // SessionOwner returns the name of the user that has a session, or "".
 func SessionOwner(t *kv.Txn, id string) string { return getName(t, SessionKeys+id) }
 

@@ -1,17 +1,13 @@
-package sipapp
+package diameter
 
 import (
-	"time"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
-	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
-
-// For this long after a user has left, clients may still have this shard cached for it.
-const cachedAfterMove = 10 * time.Minute
 
 // movedError sends a request on to the shard that its user has gone to.
 type movedError struct {
@@ -35,11 +31,11 @@ type identified struct {
 func (c *call) identify(t *kv.Txn, userName string, aors []string) (found identified, err error) {
 	name, subjects := userName, []string(nil)
 	for i, text := range aors {
-		forms, err := formsOf(text)
+		forms, err := records.FormsOf(text)
 		if err != nil {
-			return found, err
+			return found, wire.NewFault(wire.InvalidAVPValue, "the SIP-AOR cannot be read: "+err.Error(), wire.Text(wire.SIPAOR, text))
 		}
-		aor, owner := ownerOf(t, forms)
+		aor, owner := records.OwnerOfAny(t, forms)
 		found.aors, found.unknownAOR = append(found.aors, aor), found.unknownAOR || owner == ""
 		if i == 0 && userName == "" {
 			name, subjects = owner, forms
@@ -52,26 +48,6 @@ func (c *call) identify(t *kv.Txn, userName string, aors []string) (found identi
 		subjects = []string{records.MovedUser(userName)}
 	}
 	return found, movedAway(t, subjects...)
-}
-
-// formsOf returns an AOR's canonical form, and its tel: form if it has one.
-func formsOf(aor string) ([]string, error) {
-	first, second, err := identity.Subject{Data: []byte(aor)}.Forms(make([]byte, 0, 2*len(aor)))
-	if err != nil {
-		return nil, wire.NewFault(wire.InvalidAVPValue, "the SIP-AOR cannot be read: "+err.Error(), wire.Text(wire.SIPAOR, aor))
-	} else if second != nil {
-		return []string{string(first), string(second)}, nil
-	}
-	return []string{string(first)}, nil
-}
-
-func ownerOf(t *kv.Txn, forms []string) (aor, owner string) {
-	for _, form := range forms {
-		if owner := records.OwnerOf(t, form); owner != "" {
-			return form, owner
-		}
-	}
-	return forms[0], ""
 }
 
 func movedAway(t *kv.Txn, subjects ...string) error {
@@ -98,7 +74,7 @@ func (c *call) present(t *kv.Txn, name string) (*records.User, error) {
 	}
 	user := get(t, name)
 	if user != nil && user.State.Arrival != nil {
-		if moved := records.GetMoved(t, records.MovedUser(name)); moved != nil && c.now < moved.At.Add(cachedAfterMove) {
+		if moved := records.GetMoved(t, records.MovedUser(name)); moved != nil && c.now < moved.At.Add(shard.CachedAfterMove) {
 			return nil, &movedError{Moved: moved, returning: true}
 		}
 	}
@@ -109,18 +85,8 @@ func (c *call) present(t *kv.Txn, name string) (*records.User, error) {
 // has been written to is no copy any more.
 func (c *call) save(t *kv.Txn, user *records.User, state model.State, notices ...model.Notice) {
 	if state.Arrival != nil && string(records.Encode(state)) != string(records.Encode(user.State)) {
-		settle(t, user, &state)
+		shard.Settle(t, user, &state)
 	}
 	records.PutState(t, user.Name(), user.State, state)
 	records.Enqueue(t, c.now, notices...)
-}
-
-// settle makes an arriving copy this shard's own.
-func settle(t *kv.Txn, user *records.User, state *model.State) {
-	state.Arrival = nil
-	if records.GetMoved(t, records.MovedUser(user.Name())) != nil {
-		for _, subject := range user.Subjects() {
-			records.PutMoved(t, subject, nil)
-		}
-	}
 }

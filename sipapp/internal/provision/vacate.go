@@ -1,8 +1,10 @@
-package sipapp
+package provision
 
 import (
 	"context"
 	"fmt"
+
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
@@ -12,37 +14,37 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-// Vacated is the outcome of DeregisterServer.
+// Vacated is sipapp.Vacated.
 type Vacated struct {
 	Users int `json:"users"`
 }
 
 // DeregisterServer takes all users from one SIP server, and tells it of each. It
 // is for a server that is gone, or has lost registrations that no session stands for.
-func (s *Server) DeregisterServer(ctx context.Context, uri string, reason message.DeregistrationReason) (Vacated, error) {
+func (s Service) DeregisterServer(ctx context.Context, uri string, reason message.DeregistrationReason) (Vacated, error) {
 	if err := checkReason(reason); err != nil {
 		return Vacated{}, err
 	}
-	if uri == "" || len(uri) > maxStoredText {
-		return Vacated{}, raftstore.ErrInvalid.Errorf("a SIP server's URI has 1 to %d bytes", maxStoredText)
+	if uri == "" || len(uri) > shard.MaxText {
+		return Vacated{}, raftstore.ErrInvalid.Errorf("a SIP server's URI has 1 to %d bytes", shard.MaxText)
 	}
-	request := kv.NewRequest(ctx, s.db, "deregister server", []string{uri, fmt.Sprint(reason)})
-	return kv.OnceInAll(ctx, s.db, request, func() (Vacated, error) { return s.vacate(ctx, uri, reason) })
+	request := kv.NewRequest(ctx, s.DB, "deregister server", []string{uri, fmt.Sprint(reason)})
+	return kv.OnceInAll(ctx, s.DB, request, func() (Vacated, error) { return s.vacate(ctx, uri, reason) })
 }
 
-func (s *Server) vacate(ctx context.Context, uri string, reason message.DeregistrationReason) (vacated Vacated, err error) {
-	if err := s.db.Store.CheckCurrent(); err != nil {
+func (s Service) vacate(ctx context.Context, uri string, reason message.DeregistrationReason) (vacated Vacated, err error) {
+	if err := s.DB.Store.CheckCurrent(); err != nil {
 		return vacated, err
 	}
 	var names []string
 	release := func() error {
-		ended, err := kv.OnceEach(ctx, s.db, nil, len(names), func(t *kv.Txn, i int) (bool, error) {
+		ended, err := kv.OnceEach(ctx, s.DB, nil, len(names), func(t *kv.Txn, i int) (bool, error) {
 			user := records.GetUser(t, names[i])
 			// A copy that is arriving is still the old shard's to change.
 			if user == nil || user.State.Arrival != nil || !rules.IsHeldBy(user.State, uri) {
 				return false, nil
 			}
-			store(t, user, rules.Vacate(user, uri, reason))
+			shard.Store(t, user, rules.Vacate(user, uri, reason))
 			return true, nil
 		})
 		for _, was := range ended {
@@ -53,7 +55,7 @@ func (s *Server) vacate(ctx context.Context, uri string, reason message.Deregist
 		names = nil
 		return err
 	}
-	for item := range s.db.All(records.StateKeys, "") {
+	for item := range s.DB.All(records.StateKeys, "") {
 		state, err := records.Decode[model.State](item.Value)
 		if err == nil && rules.IsHeldBy(state, uri) {
 			names = append(names, item.Key[len(records.StateKeys):])

@@ -1,4 +1,6 @@
-package sipapp
+// Package diameter answers the requests of RFC 4740. It decodes them, finds their
+// user, has package rules decide, and encodes the answer.
+package diameter
 
 import (
 	"context"
@@ -6,6 +8,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/diameter-slf/slf/sipapp/internal/sessions"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/dictionary"
@@ -18,17 +23,28 @@ import (
 )
 
 const (
-	// maxStoredText bounds each value that a request can make the server keep.
-	maxStoredText = 512
 	// A redirect for a user that has moved may be cached as long as a locator's.
 	movedCacheSeconds uint32 = 300
 	// arrivalPatience is how long a request waits for a returning user's move to end.
 	arrivalPatience, arrivalPoll = 2 * time.Second, 20 * time.Millisecond
 )
 
+// Handler is a peering.Handler.
+type Handler struct {
+	*shard.Shard
+	Policy   rules.Policy
+	Sessions sessions.Policy
+	// OtherRealms, Delegate and Secured are as in sipapp.Config.
+	OtherRealms []string
+	Delegate    bool
+	Secured     peering.PeerSet
+	// NoteOriginState is told each Origin-State-Id that a client shows.
+	NoteOriginState func(host string, id uint32)
+}
+
 // call is one Diameter request on its way through the server.
 type call struct {
-	*Server
+	*Handler
 	*peering.Request
 	ctx    context.Context
 	client model.Client
@@ -46,20 +62,14 @@ var commands = map[wire.Command]func(*call) (message.Reply, error){
 	wire.Accounting:         (*call).account,
 }
 
-// IsLookup is for peering.Config.IsLookup.
-func IsLookup(request wire.Message) bool {
-	return request.Command() == wire.LocationInfo || request.Command() == wire.UserAuthorization
-}
-
-// ServeDiameter answers a request. Whatever Destination-Host it names is
-// accepted, since a relay that has followed a redirect leaves the locator's there.
-func (s *Server) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
+// ServeDiameter returns nil for a command that is not the server's.
+func (h *Handler) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
 	m := request.Message
 	serve := commands[m.Command()]
 	if serve == nil || m.Application() == wire.AppAccounting && m.Command() != wire.Accounting {
 		return nil
 	}
-	c := &call{Server: s, Request: request, ctx: ctx}
+	c := &call{Handler: h, Request: request, ctx: ctx}
 	var reply message.Reply
 	err := c.accept()
 	for err == nil && reply == nil {
@@ -86,7 +96,7 @@ func (c *call) accept() error {
 		return fault
 	}
 	realm := m.Find(wire.DestinationRealm).Text()
-	if isRealm := func(served string) bool { return strings.EqualFold(served, realm) }; !isRealm(c.config.Realm) && !slices.ContainsFunc(c.config.OtherRealms, isRealm) {
+	if isRealm := func(served string) bool { return strings.EqualFold(served, realm) }; !isRealm(c.Realm) && !slices.ContainsFunc(c.OtherRealms, isRealm) {
 		return wire.NewFault(wire.RealmNotServed, "")
 	}
 	repeats := 0
@@ -97,7 +107,7 @@ func (c *call) accept() error {
 				return wire.NewFault(wire.InvalidAVPValue, err.Error(), avp)
 			}
 		case wire.SessionID, wire.UserName, wire.SIPServerURI, wire.SIPSupportedUserDataType, wire.SIPAOR, wire.SessionGroupInfo:
-			if len(avp.Data()) == 0 || len(avp.Data()) > maxStoredText {
+			if len(avp.Data()) == 0 || len(avp.Data()) > shard.MaxText {
 				return wire.NewFault(wire.InvalidAVPValue, "it must have 1 to 512 bytes", wire.Example(avp.Code()))
 			} else if repeats++; repeats > 2*model.MaxListLen {
 				return wire.NewFault(wire.AVPOccursTooManyTimes, "an AVP occurs too often", avp)
@@ -110,7 +120,7 @@ func (c *call) accept() error {
 		c.client.Via = peer
 	}
 	if id, _ := m.Find(wire.OriginStateID).Uint32(); id != 0 {
-		c.restarts.note(c.client.Host, id)
+		c.NoteOriginState(c.client.Host, id)
 	}
 	return nil
 }
@@ -131,7 +141,7 @@ func (c *call) answerError(err error) wire.Message {
 		return c.Answer(wire.RedirectIndication, append(avps,
 			wire.Uint32(wire.RedirectHostUsage, usage), wire.Uint32(wire.RedirectMaxCacheTime, movedCacheSeconds), c.Message.Find(wire.UserName))...)
 	}
-	c.config.Logger.Debug("a request failed", "client", c.client.Host, "error", err)
+	c.Log.Debug("a request failed", "client", c.client.Host, "error", err)
 	switch {
 	case errors.Is(err, raftstore.ErrDiskFull) && c.Message.Command() == wire.Accounting:
 		return c.Answer(wire.OutOfSpace)
@@ -160,7 +170,7 @@ func (c *call) withUser(run transactor, userName string, aors []*string, f func(
 		for i, aor := range aors {
 			*aor = found.aors[i]
 		}
-		return f(t, rules.Context{Policy: c.policy, Now: c.now, Client: c.client, User: found.user, Unknown: found.unknownAOR})
+		return f(t, rules.Context{Policy: c.Policy, Now: c.now, Client: c.client, User: found.user, Unknown: found.unknownAOR})
 	})
 }
 
@@ -168,7 +178,7 @@ func (c *call) authorize() (message.Reply, error) {
 	var uar message.UAR
 	var uaa message.UAA
 	message.Decode(c.Message.AVPs(), &uar)
-	return &uaa, c.withUser(c.db.Lookup, uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+	return &uaa, c.withUser(c.DB.Lookup, uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		uaa = rules.Authorize(context, uar)
 		return nil
 	})
@@ -178,7 +188,7 @@ func (c *call) locate() (message.Reply, error) {
 	var lir message.LIR
 	var lia message.LIA
 	message.Decode(c.Message.AVPs(), &lir)
-	return &lia, c.withUser(c.db.Lookup, "", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
+	return &lia, c.withUser(c.DB.Lookup, "", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		lia = rules.Locate(context, lir)
 		return nil
 	})

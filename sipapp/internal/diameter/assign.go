@@ -1,4 +1,4 @@
-package sipapp
+package diameter
 
 import (
 	"slices"
@@ -22,9 +22,9 @@ func (c *call) assign() (message.Reply, error) {
 		aors[i] = &sar.AORs[i]
 	}
 	registers := sar.Type == message.Registration || sar.Type == message.ReRegistration
-	run := c.db.Update
+	run := c.DB.Update
 	if sar.Type == message.NoAssignment { // it asks only for the profile
-		run = c.db.Lookup
+		run = c.DB.Lookup
 	}
 	err := c.withUser(run, sar.UserName, aors, func(t *kv.Txn, context rules.Context) error {
 		assignment := rules.Assign(context, sar)
@@ -66,15 +66,15 @@ func (c *call) bindSession(t *kv.Txn, user *records.User, state *model.State, sa
 	}
 	*state = sessions.Bind(*state, sar.AORs[0], model.Session{ID: id, Client: c.client, OriginStateID: originStateID})
 	session := state.Session(id)
-	c.stateful, saa.GroupCapable, saa.Lifetimes = true, true, c.sessions.Authorize(session, sar.Lifetimes, c.now)
+	c.stateful, saa.GroupCapable, saa.Lifetimes = true, true, c.Sessions.Authorize(session, sar.Lifetimes, c.now)
 	session.GroupCapable = session.GroupCapable || sar.GroupCapable
 	if sar.Action == 0 {
 		request := groups.Request{Infos: sar.Groups, Exists: func(id string) bool {
-			_, exists := groups.First(c.db, "", id)
+			_, exists := groups.First(c.DB, "", id)
 			return exists
 		}}
 		for _, name := range user.Subscriber.Groups {
-			request.Assigned = append(request.Assigned, c.groupID(name))
+			request.Assigned = append(request.Assigned, c.GroupID(name))
 		}
 		session.Groups, saa.Groups = groups.Negotiate(*session, request)
 	}
@@ -100,7 +100,7 @@ func (c *call) groupRequests(sar message.SAR, saa *message.SAA) error {
 			session.Groups = groups.Leave(session.Groups, targets)
 			return false
 		}
-		c.sessions.Authorize(session, sar.Lifetimes, c.now)
+		c.Sessions.Authorize(session, sar.Lifetimes, c.now)
 		return true
 	})
 	saa.Answer, saa.Groups = message.GroupOutcome(failed, total), sar.Groups
@@ -108,10 +108,10 @@ func (c *call) groupRequests(sar message.SAR, saa *message.SAA) error {
 }
 
 func (c *call) eachMember(client string, ids []string, step groups.Step) (failed []string, total int, err error) {
-	c.groupWork.Lock()
-	defer c.groupWork.Unlock()
-	members := groups.Members(c.db, client, ids...)
-	failed, err = groups.Each(c.ctx, c.db, members, step)
+	c.GroupWork.Lock()
+	defer c.GroupWork.Unlock()
+	members := groups.Members(c.DB, client, ids...)
+	failed, err = groups.Each(c.ctx, c.DB, members, step)
 	return failed, len(members), err
 }
 
@@ -120,7 +120,7 @@ func (c *call) terminate() (message.Reply, error) {
 	var str message.STR
 	message.Decode(c.Message.AVPs(), &str)
 	id, sta := string(c.SessionID()), &message.SessionAnswer{Grouping: message.Grouping{GroupCapable: true}}
-	err := c.db.Update(c.ctx, func(t *kv.Txn) error {
+	err := c.DB.Update(c.ctx, func(t *kv.Txn) error {
 		user, err := c.present(t, records.SessionOwner(t, id))
 		switch {
 		case err != nil:

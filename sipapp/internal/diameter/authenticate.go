@@ -1,11 +1,10 @@
-package sipapp
+package diameter
 
 import (
 	"cmp"
 	"errors"
 	"math/rand/v2"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/sipapp/digest"
@@ -23,7 +22,7 @@ func (c *call) authenticate() (message.Reply, error) {
 	if rules.AsksOnlyAdmission(mar) {
 		return &maa, c.admitCaller(mar, &maa)
 	}
-	key, err := c.key(c.ctx, "nonces")
+	key, err := c.Key(c.ctx, "nonces")
 	if err != nil {
 		return nil, err
 	}
@@ -31,12 +30,12 @@ func (c *call) authenticate() (message.Reply, error) {
 	if mar.Method == rules.Register {
 		own = []*string{&mar.AOR}
 	}
-	return &maa, c.withUser(c.db.Lookup, mar.UserName, own, func(t *kv.Txn, context rules.Context) error {
+	return &maa, c.withUser(c.DB.Lookup, mar.UserName, own, func(t *kv.Txn, context rules.Context) error {
 		a := rules.Authentication{
 			Context: context, MAR: mar, Nonces: rules.Nonces{Key: key, Random: rand.Uint64()},
 			// H(A1) is as good as the password (RFC 4740 §14.1). Behind a relay, only
 			// the operator can know that every hop is secured.
-			Delegate: c.config.Delegate && (c.Conn.Authenticated() && c.client.Via == "" || c.config.Secured.Contains(c.Conn)),
+			Delegate: c.Delegate && (c.Conn.Authenticated() && c.client.Via == "" || c.Secured.Contains(c.Conn)),
 		}
 		if user := context.User; user != nil {
 			a.Objection = objection(t, user, a)
@@ -74,11 +73,11 @@ func objection(t *kv.Txn, caller *records.User, a rules.Authentication) string {
 
 // userAt returns nil for a URI that is no user's here. A call may go to any kind.
 func userAt(t *kv.Txn, uri string) *records.User {
-	forms, err := formsOf(uri)
+	forms, err := records.FormsOf(uri)
 	if err != nil {
 		return nil
 	}
-	_, name := ownerOf(t, forms)
+	_, name := records.OwnerOfAny(t, forms)
 	if name == "" {
 		return nil
 	}
@@ -90,7 +89,7 @@ func (c *call) admitCaller(mar message.MAR, maa *message.MAA) error {
 	if mar.Call.From == "" {
 		return wire.Missing(wire.CallingPartyAddress)
 	}
-	err := c.withUser(c.db.Lookup, "", []*string{&mar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+	err := c.withUser(c.DB.Lookup, "", []*string{&mar.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		maa.Answer = message.Answer{Result: wire.UserUnknown}
 		if context.User == nil {
 			return nil
@@ -105,34 +104,4 @@ func (c *call) admitCaller(mar message.MAR, maa *message.MAA) error {
 		moved.callee = true
 	}
 	return err
-}
-
-// account answers an ACR once its record is durable. One for a user that is not
-// known is kept all the same: the call has taken place.
-func (c *call) account() (message.Reply, error) {
-	var acr message.ACR
-	message.Decode(c.Message.AVPs(), &acr)
-	details := cmp.Or(acr.Call, &message.Call{})
-	for _, text := range []*string{&details.CallID, &details.From, &details.To} {
-		for len(*text) > maxStoredText || !utf8.ValidString(*text) {
-			*text = (*text)[:min(len(*text)-1, maxStoredText)]
-		}
-	}
-	var aors []string
-	if aor := cmp.Or(c.Message.Find(wire.SIPAOR).Text(), details.From); acr.UserName == "" {
-		if _, err := formsOf(aor); err == nil {
-			aors = []string{aor}
-		}
-	}
-	session := string(c.SessionID())
-	return &message.Answer{Result: wire.Success}, c.db.Update(c.ctx, func(t *kv.Txn) error {
-		found, err := c.identify(t, acr.UserName, aors)
-		if err != nil && records.GetCall(t, session) == nil { // a call that stayed here is finished here
-			return err
-		}
-		if fault := calls.Record(t, session, found.user, c.client, acr, c.now); fault != nil {
-			return fault
-		}
-		return nil
-	})
 }
