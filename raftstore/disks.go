@@ -60,12 +60,14 @@ func (s *Store) watchSpace() {
 }
 
 // othersCanLead reports whether the other voters have a quorum of sound disks.
+// The longer this node's write has waited, the slower a disk will do.
 func (s *Store) othersCanLead(all reports) bool {
 	electorate := voters(s.servers())
+	tolerated := max(s.overdue()/2, s.dir.Disk().Writes.Pending/4)
 	sound := 0
 	for _, server := range without(electorate, s.self.ID) {
 		report, reached := all.reached[server.ID]
-		if reached && report.hasRoom(0) && report.diskDelay() < s.overdue()/2 {
+		if reached && report.hasRoom(0) && report.diskDelay() < tolerated {
 			sound++
 		}
 	}
