@@ -50,7 +50,7 @@ func Once[Result any](ctx context.Context, db DB, request Request, f func(*Txn) 
 	}
 	var refusal error
 	var own, given []byte // the receipts of this try, and of the first
-	err = db.persist(ctx, db.beginCurrent, func(t *Txn) func() (bool, error) {
+	err = db.persist(ctx, func(t *Txn) func() (bool, error) {
 		result, refusal = f(t)
 		if refusal != nil && raftstore.Classify(refusal).Class == raftstore.ErrUnavailable {
 			own, given = nil, nil

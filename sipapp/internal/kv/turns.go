@@ -2,6 +2,7 @@ package kv
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 )
@@ -16,6 +17,8 @@ type turns struct {
 type line struct {
 	front   chan struct{} // has room for the one whose turn it is
 	members int
+	// riders are the members whose work may be done in another's turn.
+	riders []*rider
 }
 
 // busyKey returns a key of the transaction's for which there is a line, or "".
@@ -30,37 +33,48 @@ func (ts *turns) busyKey(t *Txn) string {
 	return ""
 }
 
-// await returns when it is the caller's turn, which lasts until leave.
-func (ts *turns) await(ctx context.Context, key string) (leave func(), err error) {
-	l := ts.join(key)
+// take runs work when it is the caller's turn. The rider may be nil.
+func (ts *turns) take(ctx context.Context, key string, r *rider, work func(*line) error) error {
+	l := ts.join(key, r)
+	defer ts.quit(key, l, r)
 	select {
 	case l.front <- struct{}{}:
-		return func() {
-			<-l.front
-			ts.quit(key, l)
-		}, nil
+		defer func() { <-l.front }()
+		return work(l)
 	case <-ctx.Done():
-		ts.quit(key, l)
-		return nil, errContended
+		return errContended
 	}
 }
 
-func (ts *turns) join(key string) *line {
+func (ts *turns) join(key string, r *rider) *line {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	if ts.lines == nil {
 		ts.lines = map[string]*line{}
 	}
-	if ts.lines[key] == nil {
-		ts.lines[key] = &line{front: make(chan struct{}, 1)}
+	l := ts.lines[key]
+	if l == nil {
+		l = &line{front: make(chan struct{}, 1)}
+		ts.lines[key] = l
 	}
-	ts.lines[key].members++
-	return ts.lines[key]
+	l.members++
+	if r != nil {
+		l.riders = append(l.riders, r)
+	}
+	return l
 }
 
-func (ts *turns) quit(key string, l *line) {
+// ridersOf returns those that have waited longest.
+func (ts *turns) ridersOf(l *line) []*rider {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
+	return slices.Clone(l.riders[:min(len(l.riders), maxRiders)])
+}
+
+func (ts *turns) quit(key string, l *line, r *rider) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	l.riders = slices.DeleteFunc(l.riders, func(other *rider) bool { return other == r })
 	l.members--
 	if l.members == 0 {
 		delete(ts.lines, key)
@@ -77,41 +91,66 @@ func (t *Txn) changedKey() string {
 	return ""
 }
 
-// persist makes attempts until one is done. An attempt is given a transaction to
-// fill, and returns the function that commits it, or nil if it is done without.
-func (db DB) persist(ctx context.Context, begin func() (*Txn, error), attempt func(*Txn) (commit func() (done bool, err error))) error {
-	giveUp, hasTurn := time.Now().Add(contentionPatience), false
-	for attempts := 0; attempts < minAttempts || hasTurn && time.Now().Before(giveUp); attempts++ {
+// attempt is given a transaction to fill, and returns the function that commits
+// it, or nil if it is done without.
+type attempt func(*Txn) (commit func() (done bool, err error))
+
+// persist makes attempts until one is done.
+func (db DB) persist(ctx context.Context, try attempt) error {
+	contended, err := db.tryAlone(db.beginCurrent, try)
+	if contended == "" {
+		return err
+	}
+	patient, cancel := context.WithTimeout(ctx, contentionPatience)
+	defer cancel()
+	return db.turns.take(patient, contended, nil, func(*line) error { return db.tryInTurn(try) })
+}
+
+// tryAlone makes attempts until one is done, or meets another on the key that it returns.
+func (db DB) tryAlone(begin func() (*Txn, error), try attempt) (contended string, err error) {
+	for range minAttempts {
 		t, err := begin()
+		if err != nil {
+			return "", err
+		}
+		var commit func() (bool, error)
+		if !fill(func() { commit = try(t) }) {
+			continue
+		}
+		if commit == nil {
+			return "", nil
+		}
+		if key := db.turns.busyKey(t); key != "" {
+			return key, nil
+		}
+		done, err := commit()
+		if done || err != nil {
+			return "", err
+		}
+		if key := t.changedKey(); key != "" {
+			return key, nil
+		}
+	}
+	return "", errContended
+}
+
+// tryInTurn has only other nodes' writes to meet.
+func (db DB) tryInTurn(try attempt) error {
+	for giveUp := time.Now().Add(contentionPatience); time.Now().Before(giveUp); {
+		t, err := db.beginCurrent()
 		if err != nil {
 			return err
 		}
 		var commit func() (bool, error)
-		if !fill(func() { commit = attempt(t) }) {
+		if !fill(func() { commit = try(t) }) {
 			continue
 		}
 		if commit == nil {
 			return nil
 		}
-		contended := ""
-		if !hasTurn {
-			contended = db.turns.busyKey(t)
-		}
-		if contended == "" {
-			if done, err := commit(); done || err != nil {
-				return err
-			}
-			contended = t.changedKey()
-		}
-		if contended != "" && !hasTurn {
-			patient, cancel := context.WithDeadline(ctx, giveUp)
-			leave, err := db.turns.await(patient, contended)
-			cancel()
-			if err != nil {
-				return err
-			}
-			defer leave()
-			hasTurn = true
+		done, err := commit()
+		if done || err != nil {
+			return err
 		}
 	}
 	return errContended

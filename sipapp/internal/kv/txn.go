@@ -34,7 +34,7 @@ type Txn struct {
 
 type txnKey struct {
 	key                   string
-	value                 []byte
+	stored, value         []byte // as read, and as it is now
 	revision              raftstore.Revision
 	read, written, exists bool
 }
@@ -67,7 +67,8 @@ func (t *Txn) Get(key string) (value []byte, exists bool) {
 	k := t.find(key)
 	if !k.read && !k.written {
 		item := t.machine.Get(key)
-		k.read, k.value, k.revision, k.exists = true, item.Value, item.Revision, item.Revision != 0
+		k.read, k.stored, k.revision = true, item.Value, item.Revision
+		k.value, k.exists = item.Value, item.Revision != 0
 		t.checkReads()
 	}
 	return k.value, k.exists
@@ -111,9 +112,15 @@ func (t *Txn) Revision(key string) raftstore.Revision {
 
 // Put sets a key. It writes nothing if the key was read with that value.
 func (t *Txn) Put(key string, value []byte) {
-	if k := t.find(key); !k.exists || !bytes.Equal(k.value, value) {
-		k.written, k.exists, k.value, t.size = true, true, value, t.size+len(key)+len(value)+keyWeight
+	k := t.find(key)
+	if k.exists && bytes.Equal(k.value, value) {
+		return
 	}
+	if k.written {
+		t.size -= len(key) + len(k.value) + keyWeight
+	}
+	t.size += len(key) + len(value) + keyWeight
+	k.written, k.exists, k.value = true, true, value
 }
 
 // Delete removes a key. It writes nothing if the key was read as absent.

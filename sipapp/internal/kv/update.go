@@ -1,7 +1,6 @@
 package kv
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"time"
@@ -76,23 +75,12 @@ func (db DB) Lookup(ctx context.Context, f func(*Txn) error) error {
 
 // run reports unchanged if the outcome rests on nothing but what f read.
 func (db DB) run(ctx context.Context, begin func() (*Txn, error), f func(*Txn) error) (unchanged bool, err error) {
-	var refusal error
-	err = db.persist(ctx, begin, func(t *Txn) func() (bool, error) {
-		refusal = f(t)
-		unchanged = refusal != nil || !t.hasWrites()
-		if unchanged {
-			return nil
-		}
-		return func() (done bool, err error) {
-			command, err := encodeCommand(plainVersion, transaction{Reads: t.reads(), Writes: t.writes()}, t.size)
-			if err != nil {
-				return false, err
-			}
-			result, err := db.Store.Write(ctx, command)
-			return !bytes.Equal(result, conflict), err
-		}
-	})
-	return unchanged, cmp.Or(err, refusal)
+	own := &rider{f: f}
+	contended, err := db.tryAlone(begin, db.together(ctx, own))
+	if contended != "" {
+		err = db.ride(ctx, contended, own)
+	}
+	return own.unchanged, cmp.Or(err, own.refusal)
 }
 
 // UpdateEach calls f for the items from 0 to count, as many in each transaction as fit.
