@@ -3,6 +3,7 @@ package raftstore
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net"
 	"slices"
 	"strings"
@@ -131,10 +132,14 @@ func (l *leadership) reconfigure(ctx context.Context, change func() error) error
 // configure commits a change of Raft's configuration. It is called within reconfigure.
 func (l *leadership) configure(change func() raft.IndexFuture) error {
 	// So the voters whose promises hold are never more than one change behind.
-	if err := l.confirm(l.ctx); err != nil {
-		return err
+	err := l.confirm(l.ctx)
+	if err == nil {
+		err = l.store.await(l.ctx, change())
 	}
-	return l.store.await(l.ctx, change())
+	if errors.Is(err, context.Canceled) {
+		return errNotLeader
+	}
+	return err
 }
 
 type admission struct {
