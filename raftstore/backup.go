@@ -67,7 +67,14 @@ func (s *Store) Restore(ctx context.Context, backup io.Reader) (BackupInfo, erro
 	if err != nil {
 		return BackupInfo{}, ErrRefused.Errorf("nothing was changed, because the backup cannot be used: %v", err)
 	}
+	needed := Level1
+	if state, hasLevel := loaded.(LeveledState); hasLevel {
+		needed = state.Level()
+	}
 	loaded.Discard()
+	if err := s.RequireLevel(ctx, needed); err != nil {
+		return BackupInfo{}, fmt.Errorf("nothing was changed: %w", err)
+	}
 	size, err := copied.Seek(0, io.SeekCurrent)
 	if err != nil {
 		return BackupInfo{}, err

@@ -18,8 +18,8 @@ type Level int
 const (
 	// Level1 is that of a node that reports none.
 	Level1 Level = 1
-	// Level2 has leases that need no disk, log entries with several commands, and
-	// the server's receipts.
+	// Level2 has leases that need no disk, log entries with several commands,
+	// the server's receipts and tickets, and the locator's jobs.
 	Level2 Level = 2
 
 	newestLevel = Level2
@@ -34,6 +34,9 @@ type Leveled interface {
 	// if this release does not know the command.
 	LevelOf(command []byte) Level
 }
+
+// LeveledState is a Loaded that older releases may not be able to load.
+type LeveledState interface{ Level() Level }
 
 // Level is the cluster's level, as far as this node has applied the log.
 func (s *Store) Level() Level { return s.fsm.state.Load().Level.orFirst() }

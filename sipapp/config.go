@@ -37,6 +37,10 @@ type Config struct {
 	AuthorizationLifetime, GracePeriod, SessionTimeout time.Duration
 	CallRetention                                      time.Duration
 
+	// Neighbours gives the API of another shard's node, by the address that it advertises.
+	// Without it, the copy of a move is served before its old shard is known to have let go.
+	Neighbours func(address string) (Neighbour, error)
+
 	Logger *slog.Logger
 }
 

@@ -35,7 +35,8 @@ func (s *Server) Release(ctx context.Context, parcels []model.Parcel, pool strin
 }
 
 // Settle makes staged copies this shard's own, or with discard deletes them. It
-// passes over names that are no such copies.
+// passes over names that are no such copies, and refuses what would give a user two
+// owners or none.
 func (s *Server) Settle(ctx context.Context, names []string, discard bool) error {
 	return s.moves.Settle(ctx, names, discard)
 }

@@ -74,17 +74,21 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 		Log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 	}
 	policy, restarts := config.policy(), upkeep.NewRestarts()
+	mover := moves.Service{Shard: shared}
+	if config.Neighbours != nil {
+		mover.Dial = func(address string) (moves.Neighbour, error) { return config.Neighbours(address) }
+	}
 	return &Server{
 		diameter: &diameter.Handler{
-			Shard: shared, Policy: policy, NoteOriginState: restarts.Note,
+			Shard: shared, Moves: mover, Policy: policy, NoteOriginState: restarts.Note,
 			Sessions:    sessions.Policy{Lifetime: config.AuthorizationLifetime, Grace: config.GracePeriod, Timeout: config.SessionTimeout},
 			OtherRealms: config.OtherRealms, Delegate: config.Delegate, Secured: config.Secured,
 		},
-		provision: provision.Service{Shard: shared, DigestRealm: policy.Realm},
-		moves:     moves.Service{Shard: shared},
+		provision: provision.Service{Shard: shared, Moves: mover, DigestRealm: policy.Realm},
+		moves:     mover,
 		signals:   signals.Service{Shard: shared},
 		listing:   listing.Service{Shard: shared},
-		upkeep:    upkeep.Service{Shard: shared, Restarts: restarts, CallRetention: config.CallRetention},
+		upkeep:    upkeep.Service{Shard: shared, Moves: mover, Restarts: restarts, CallRetention: config.CallRetention},
 	}, nil
 }
 

@@ -19,6 +19,8 @@ type GroupSignal struct {
 	Notices []model.Notice `json:"notices"`
 	// Singly counts the sessions of other clients, which each get a command of their own.
 	Singly int `json:"singly"`
+	// Unknown are the groups, among those named, that have no session on this shard.
+	Unknown []string `json:"unknown,omitempty"`
 }
 
 // SignalGroups sends ASR or RAR for all sessions of the groups (RFC 9390 §4.4).

@@ -11,9 +11,13 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
+func (x *exchange) page() sipapp.PageQuery {
+	return sipapp.PageQuery{After: x.text("after"), Limit: int(x.number("limit"))}
+}
+
 func paged[T any](pattern string, list func(*exchange, sipapp.PageQuery) (model.Page[T], error), more ...string) route {
 	return route{pattern, reader, append(more, "after", "limit"), replying(func(x *exchange) (model.Page[T], error) {
-		return list(x, sipapp.PageQuery{After: x.text("after"), Limit: int(x.number("limit"))})
+		return list(x, x.page())
 	})}
 }
 
@@ -27,7 +31,7 @@ func listed(notices []model.Notice, err error) ([]model.Notice, error) {
 }
 
 func serverRoutes(s *sipapp.Server) []route {
-	return append(moveRoutes(s),
+	return append(slices.Concat(moveRoutes(s), claimRoutes(s)),
 		paged("GET /v1/subscribers", plainly(s.Subscribers)),
 		paged("GET /v1/provisioned", plainly(s.Provisioned)),
 		route{"POST /v1/subscribers", admin, []string{"dry_run"}, taking(func(x *exchange, changes []model.Change) ([]model.Outcome, error) {
@@ -85,21 +89,4 @@ func describeChanges(changes []model.Change, outcomes []model.Outcome) (text []b
 		text = fmt.Appendf(text, "%s %s (%s); ", outcome.Name, effect, strings.Join(fields, " "))
 	}
 	return fmt.Appendf(text, "%d in all", len(outcomes))
-}
-
-func moveRoutes(s *sipapp.Server) []route {
-	return []route{
-		{"POST /v1/moves/key", admin, nil, replying(func(x *exchange) ([]byte, error) { return s.ParcelKey(x.Context()) })},
-		{"POST /v1/moves/pack", admin, nil, taking(func(x *exchange, step api.MoveStep) (sipapp.Consignment, error) {
-			x.outcome = fmt.Appendf(nil, "%d users: %s", len(step.Names), strings.Join(step.Names, " "))
-			return s.Pack(step.Names, step.Key)
-		})},
-		{"POST /v1/moves/stage", admin, nil, taking(func(x *exchange, in sipapp.Consignment) ([]model.Parcel, error) { return s.Stage(x.Context(), in) })},
-		{"POST /v1/moves/release", admin, nil, taking(func(x *exchange, step api.MoveStep) ([]model.Parcel, error) {
-			return s.Release(x.Context(), step.Parcels, step.Pool, step.Hosts)
-		})},
-		{"POST /v1/moves/settle", admin, nil, taking(func(x *exchange, step api.MoveStep) (api.Done, error) {
-			return api.Done{}, s.Settle(x.Context(), step.Names, step.Discard)
-		})},
-	}
 }

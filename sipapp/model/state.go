@@ -61,6 +61,8 @@ type State struct {
 	Skipped []SkippedCount `json:"-" cbor:"11,keyasint,omitempty"`
 	// Arrival is set in the copy of an unfinished move.
 	Arrival *Arrival `json:"arrival,omitempty" cbor:"10,keyasint,omitempty"`
+	// Ownership is the user's Ownership.Number.
+	Ownership uint64 `json:"-" cbor:"12,keyasint,omitempty"`
 }
 
 // Clone returns a state that can be changed without touching s.

@@ -108,6 +108,8 @@ type Outcome struct {
 	AORs    []string `json:"aors,omitempty"`
 	Dropped []string `json:"dropped,omitempty"`
 	Error   *Failure `json:"error,omitempty"`
+	// Shard is the user's pool, in a locator's answer.
+	Shard string `json:"shard,omitempty"`
 }
 
 // Summary is a subscriber in a list.
@@ -141,6 +143,8 @@ type Detail struct {
 	State       State              `json:"state"`
 	// Notices are the latest requests to the user's SIP server, with their outcomes.
 	Notices []Notice `json:"notices,omitempty"`
+	// Shard is the user's pool, in a locator's answer.
+	Shard string `json:"shard,omitempty"`
 }
 
 // Instant is a time, in milliseconds since 1970. Zero is none.

@@ -1,6 +1,8 @@
 package diameter
 
 import (
+	"bytes"
+
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -12,8 +14,6 @@ import (
 // movedError sends a request on to the shard that its user has gone to.
 type movedError struct {
 	*records.Moved
-	// returning means that the user is on its way back, and may be here in a moment.
-	returning bool
 	// callee means that the request is not the moved user's own.
 	callee bool
 }
@@ -59,34 +59,12 @@ func movedAway(t *kv.Txn, subjects ...string) error {
 	return nil
 }
 
-// present returns the user if this shard is the one to serve it, or nil.
-//
-// A copy that is arriving is served: only the old shard's redirect leads here, and
-// that begins when the old shard has let go. But if the user left this shard a
-// short while ago, so may a client's cache, and then the copy must wait its turn.
-func (c *call) present(t *kv.Txn, name string) (*records.User, error) {
-	if name == "" {
-		return nil, nil
-	}
-	get := records.GetUser
-	if c.Message.Command() == wire.LocationInfo {
-		get = records.GetLocation
-	}
-	user := get(t, name)
-	if user != nil && user.State.Arrival != nil {
-		if moved := records.GetMoved(t, records.MovedUser(name)); moved != nil && c.now < moved.At.Add(shard.CachedAfterMove) {
-			return nil, &movedError{Moved: moved, returning: true}
-		}
-	}
-	return user, nil
-}
-
-// save stores a user's next state, and the notices that go with it. A copy that
-// has been written to is no copy any more.
+// save stores a user's next state, and the notices that go with it.
 func (c *call) save(t *kv.Txn, user *records.User, state model.State, notices ...model.Notice) {
-	if state.Arrival != nil && string(records.Encode(state)) != string(records.Encode(user.State)) {
-		shard.Settle(t, user, &state)
-	}
+	changed := state.Arrival != nil && !bytes.Equal(records.Encode(state), records.Encode(user.State))
 	records.PutState(t, user.Name(), user.State, state)
 	records.Enqueue(t, c.now, notices...)
+	if changed { // a copy that has been written to is no copy any more
+		shard.Settle(t, &records.User{Account: user.Account, State: state})
+	}
 }

@@ -7,7 +7,10 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
+
+	"github.com/diameter-slf/slf/sipapp/internal/moves"
 
 	"github.com/diameter-slf/slf/sipapp/internal/sessions"
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
@@ -25,8 +28,6 @@ import (
 const (
 	// A redirect for a user that has moved may be cached as long as a locator's.
 	movedCacheSeconds uint32 = 300
-	// arrivalPatience is how long a request waits for a returning user's move to end.
-	arrivalPatience, arrivalPoll = 2 * time.Second, 20 * time.Millisecond
 )
 
 // Handler is a peering.Handler.
@@ -40,6 +41,9 @@ type Handler struct {
 	Secured     peering.PeerSet
 	// NoteOriginState is told each Origin-State-Id that a client shows.
 	NoteOriginState func(host string, id uint32)
+	Moves           moves.Service
+
+	asking atomic.Int32
 }
 
 // call is one Diameter request on its way through the server.
@@ -51,6 +55,7 @@ type call struct {
 	now    model.Instant
 	// stateful is set if the answer is to say STATE_MAINTAINED.
 	stateful bool
+	verdict  verdict
 }
 
 var commands = map[wire.Command]func(*call) (message.Reply, error){
@@ -75,9 +80,8 @@ func (h *Handler) ServeDiameter(ctx context.Context, request *peering.Request) w
 	for err == nil && reply == nil {
 		c.now = model.At(time.Now())
 		reply, err = serve(c)
-		if moved, ok := errors.AsType[*movedError](err); ok && moved.returning && time.Since(request.Received) < arrivalPatience {
-			time.Sleep(arrivalPoll)
-			reply, err = nil, ctx.Err()
+		if staged, ok := errors.AsType[*arrivingError](err); ok {
+			reply, err = nil, c.learn(staged)
 		}
 	}
 	if !c.stateful || err != nil { // the server's word is binding (RFC 6733 §8.11)
@@ -140,6 +144,9 @@ func (c *call) answerError(err error) wire.Message {
 		}
 		return c.Answer(wire.RedirectIndication, append(avps,
 			wire.Uint32(wire.RedirectHostUsage, usage), wire.Uint32(wire.RedirectMaxCacheTime, movedCacheSeconds), c.Message.Find(wire.UserName))...)
+	}
+	if _, ok := errors.AsType[*arrivingError](err); ok {
+		return c.Answer(wire.TooBusy, wire.Text(wire.ErrorMessage, "the user is moving, and its old shard cannot be asked"))
 	}
 	c.Log.Debug("a request failed", "client", c.client.Host, "error", err)
 	switch {

@@ -138,9 +138,28 @@ func (m *Machine) Get(key string) Item {
 }
 
 // Scan returns, in order, up to limit items whose keys have the prefix and sort after after.
-func (m *Machine) Scan(prefix, after string, limit int) (items []Item) {
+func (m *Machine) Scan(prefix, after string, limit int) []Item {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
+	return m.scan(prefix, after, limit)
+}
+
+// Names returns, in order and as of one moment, what follows any of the prefixes in
+// a key. It gives up to limit names, which sort after after.
+func (m *Machine) Names(prefixes []string, after string, limit int) (names []string) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	for _, prefix := range prefixes {
+		for _, item := range m.scan(prefix, prefix+after, limit) {
+			names = append(names, item.Key[len(prefix):])
+		}
+	}
+	slices.Sort(names)
+	names = slices.Compact(names)
+	return names[:min(limit, len(names))]
+}
+
+func (m *Machine) scan(prefix, after string, limit int) (items []Item) {
 	m.read(func(b *bbolt.Bucket) {
 		cursor, want := b.Cursor(), []byte(prefix)
 		for key, stored := cursor.Seek([]byte(max(prefix, after))); bytes.HasPrefix(key, want) && len(items) < limit; key, stored = cursor.Next() {

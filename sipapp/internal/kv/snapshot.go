@@ -13,9 +13,22 @@ import (
 )
 
 const (
-	snapshotVersion = 1
-	loadChunkBytes  = 8 << 20
+	// A snapshot has the second version once its data has formatKey.
+	firstSnapshot, secondSnapshot = 1, 2
+	formatKey                     = "f"
+	loadChunkBytes                = 8 << 20
 )
+
+// MarkLevel2 goes with a write that the first release would misread, so that it
+// refuses the backups. The cluster must be at that level.
+func (t *Txn) MarkLevel2() {
+	if _, marked := t.Get(formatKey); !marked {
+		t.Put(formatKey, nil)
+	}
+}
+
+// AtLevel2 reports whether every replica knows the records of that level.
+func (db DB) AtLevel2() bool { return db.Store.Level() >= raftstore.Level2 }
 
 type snapshot struct{ tx *bbolt.Tx }
 
@@ -31,8 +44,11 @@ func (m *Machine) Snapshot() (raftstore.Snapshot, error) {
 // Save writes a line of JSON, then keys and stored values in order, each after
 // its length as a varint, and last an empty key.
 func (s snapshot) Save(w io.Writer) error {
-	out := bufio.NewWriter(w)
-	_, _ = fmt.Fprintf(out, "{\"version\":%d}\n", snapshotVersion) // Flush reports it
+	out, version := bufio.NewWriter(w), firstSnapshot
+	if s.tx.Bucket(bucket).Get([]byte(formatKey)) != nil {
+		version = secondSnapshot
+	}
+	_, _ = fmt.Fprintf(out, "{\"version\":%d}\n", version) // Flush reports it
 	if err := s.tx.Bucket(bucket).ForEach(func(key, stored []byte) error {
 		pair := append(binary.AppendUvarint(out.AvailableBuffer(), uint64(len(key))), key...)
 		_, err := out.Write(append(binary.AppendUvarint(pair, uint64(len(stored))), stored...))
@@ -48,6 +64,14 @@ func (s snapshot) Release() { _ = s.tx.Rollback() } // it only read
 type loaded struct {
 	machine *Machine
 	db      *bbolt.DB
+	version int
+}
+
+func (l loaded) Level() raftstore.Level {
+	if l.version >= secondSnapshot {
+		return raftstore.Level2
+	}
+	return raftstore.Level1
 }
 
 func (l loaded) Install() error {
@@ -59,7 +83,10 @@ func (l loaded) Discard() { _ = l.db.Close() } // it holds nothing that is neede
 
 // Load implements raftstore.StateMachine.
 func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
-	if err := raftstore.ReadHead(r, snapshotVersion, &struct{}{}); err != nil {
+	var head struct {
+		Version int `json:"version"`
+	}
+	if err := raftstore.ReadHead(r, secondSnapshot, &head); err != nil {
 		return nil, err
 	}
 	db, err := m.newFile()
@@ -75,7 +102,7 @@ func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return loaded{m, db}, nil
+	return loaded{m, db, head.Version}, nil
 }
 
 func loadChunk(r *bufio.Reader, b *bbolt.Bucket) (more bool, err error) {

@@ -130,6 +130,10 @@ func (t *Txn) Delete(key string) {
 	}
 }
 
+// Scan is Machine.Scan from the start. The transaction does not depend on what it
+// finds, nor see its own writes in it.
+func (t *Txn) Scan(prefix string, limit int) []Item { return t.machine.Scan(prefix, "", limit) }
+
 // Full reports whether a transaction of many items should take no more.
 func (t *Txn) Full() bool { return t.size >= fullAt }
 

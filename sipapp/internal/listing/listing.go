@@ -35,7 +35,7 @@ func (s Service) Subscriber(name string) (model.Detail, error) {
 }
 
 func detailOf(t *kv.Txn, name string) (model.Detail, error) {
-	user, err := shard.Own(t, name)
+	user, err := shard.Held(t, name)
 	if err != nil {
 		return model.Detail{}, err
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
@@ -52,4 +53,22 @@ func pageOf[T any](s Service, prefix string, q PageQuery, get func(t *kv.Txn, na
 		}
 	}
 	return page, nil
+}
+
+// Claimed returns a page of the names that the shard has or forwards, or only those
+// with an open move. A user that the shard once had is on it, wherever it moves meanwhile.
+func (s Service) Claimed(q PageQuery, onlyOpen bool) (names []string, next string, err error) {
+	after, limit, err := s.checkQuery(q)
+	if err != nil {
+		return nil, "", err
+	}
+	prefixes := []string{records.AccountKeys, records.MovedKeys + records.MovedUser("")}
+	if onlyOpen {
+		prefixes = []string{records.TransitKeys}
+	}
+	names = s.DB.Names(prefixes, after, limit+1)
+	if len(names) > limit {
+		return names[:limit], cursor(names[limit-1]), nil
+	}
+	return names, "", nil
 }

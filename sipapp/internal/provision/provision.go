@@ -7,9 +7,12 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
-	"fmt"
+	"math"
+	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/diameter-slf/slf/sipapp/internal/moves"
 
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
@@ -25,6 +28,7 @@ import (
 // Service changes a shard's subscribers.
 type Service struct {
 	*shard.Shard
+	Moves moves.Service
 	// DigestRealm goes into new credentials.
 	DigestRealm string
 }
@@ -32,6 +36,13 @@ type Service struct {
 // Provision applies changes, each on its own. A dry run only judges them.
 func (s Service) Provision(ctx context.Context, changes []model.Change, dryRun bool) ([]model.Outcome, error) {
 	if err := shard.CheckBatch(len(changes)); err != nil {
+		return nil, err
+	}
+	names := make([]string, len(changes))
+	for i, change := range changes {
+		names[i] = change.Name
+	}
+	if err := s.Moves.Resolve(ctx, names); err != nil {
 		return nil, err
 	}
 	apply := func(t *kv.Txn, i int) (model.Outcome, error) {
@@ -66,31 +77,47 @@ func (s Service) provision(t *kv.Txn, change model.Change) (model.Outcome, error
 	if err := raftstore.CheckRevision("subscriber "+change.Name, t.Revision(records.AccountKeys+change.Name), (*raftstore.Revision)(change.IfRevision)); err != nil {
 		return model.Outcome{}, err
 	}
-	var old records.Account
-	if user != nil {
-		old = user.Account
-		old.Subscriber.Profiles = records.GetProfiles(t, old)
+	if user == nil {
+		return s.create(t, change)
 	}
+	return s.update(t, user, change)
+}
+
+func (s Service) create(t *kv.Txn, change model.Change) (model.Outcome, error) {
+	account := s.changed(records.Account{Lineage: 1 + rand.Uint32N(math.MaxUint32)}, change)
+	if err := shard.CheckAORs(t, account.Subscriber); err != nil {
+		return model.Outcome{}, err
+	}
+	state := model.State{NonceFloor: shard.SpentNonces(t, change.Name)}
+	if grave := records.GetGrave(t, change.Name); grave != nil {
+		state.Ownership = grave.Ownership.Number + 1
+		records.PutGrave(t, change.Name, nil)
+	}
+	records.PutAccount(t, account)
+	records.PutState(t, change.Name, model.State{}, state)
+	return model.Outcome{Effect: model.Created, AORs: account.Subscriber.AORs}, nil
+}
+
+func (s Service) update(t *kv.Txn, user *records.User, change model.Change) (model.Outcome, error) {
+	old := user.Account
+	old.Subscriber.Profiles = records.GetProfiles(t, old)
 	next := s.changed(old, change)
-	outcome := model.Outcome{Effect: model.Created, AORs: next.Subscriber.AORs}
-	switch {
-	case user == nil:
-	case bytes.Equal(records.Encode(old), records.Encode(next)):
-		outcome.Effect = model.Unchanged
-		return outcome, nil
-	case change.Intent == model.Create:
+	aors := next.Subscriber.AORs
+	if bytes.Equal(records.Encode(old), records.Encode(next)) {
+		return model.Outcome{Effect: model.Unchanged, AORs: aors}, nil
+	}
+	if change.Intent == model.Create {
 		return model.Outcome{}, raftstore.ErrConflict.Errorf("the subscriber %s exists, with other data; change it with 'slf subscriber set'", change.Name)
 	}
 	if err := shard.CheckAORs(t, next.Subscriber); err != nil {
 		return model.Outcome{}, err
 	}
-	if records.PutAccount(t, next); user != nil {
-		outcome.Effect, outcome.Dropped = model.Updated, slices.DeleteFunc(slices.Clone(old.Subscriber.AORs), func(aor string) bool { return slices.Contains(outcome.AORs, aor) })
-		consequence := rules.Reprovision(user, next.Subscriber, !bytes.Equal(records.Encode(old.Subscriber.Profiles), records.Encode(next.Subscriber.Profiles)))
-		shard.Settle(t, user, &consequence.State)
-		shard.Store(t, user, consequence)
-	}
-	return outcome, nil
+	shard.Settle(t, user)
+	records.PutAccount(t, next)
+	profilesDiffer := !bytes.Equal(records.Encode(old.Subscriber.Profiles), records.Encode(next.Subscriber.Profiles))
+	shard.Store(t, user, rules.Reprovision(user, next.Subscriber, profilesDiffer))
+	dropped := slices.DeleteFunc(slices.Clone(old.Subscriber.AORs), func(aor string) bool { return slices.Contains(aors, aor) })
+	return model.Outcome{Effect: model.Updated, AORs: aors, Dropped: dropped}, nil
 }
 
 func (s Service) changed(account records.Account, change model.Change) records.Account {
@@ -114,51 +141,18 @@ func (s Service) changed(account records.Account, change model.Change) records.A
 
 // Delete removes a subscriber, and returns the notices that tell its SIP server.
 func (s Service) Delete(ctx context.Context, name string) (notices []model.Notice, err error) {
+	if err := s.Moves.Resolve(ctx, []string{name}); err != nil {
+		return nil, err
+	}
 	return kv.Once(ctx, s.DB, kv.NewRequest(ctx, s.DB, "delete", name), func(t *kv.Txn) ([]model.Notice, error) {
 		user, err := shard.Own(t, name)
 		if err != nil {
 			return nil, err
 		}
+		shard.Settle(t, user)
 		change := rules.Terminate(name, user.State, message.DeregistrationReason{Code: message.PermanentTermination}, user.Subscriber.AORs...)
-		notices := records.Enqueue(t, model.At(time.Now()), change.Notices...)
-		shard.Settle(t, user, &model.State{}) // nothing must redirect for it any more
 		records.DeleteUser(t, user)
-		return notices, nil
-	})
-}
-
-func checkReason(reason message.DeregistrationReason) error {
-	if reason.Code > message.RemoveSIPServer || len(reason.Info) > shard.MaxText {
-		return raftstore.ErrInvalid.Errorf("the reason's code is from 0 to 3, and its text has up to %d bytes", shard.MaxText)
-	}
-	return nil
-}
-
-// Deregister ends the registration of some AORs, or of all if none is given, and
-// returns the notices that tell the SIP server.
-func (s Service) Deregister(ctx context.Context, name string, aors []string, reason message.DeregistrationReason) (notices []model.Notice, err error) {
-	if err := checkReason(reason); err != nil {
-		return nil, err
-	}
-	checked, err := model.Change{Subscriber: model.Subscriber{Name: name, AORs: aors}}.Normalize()
-	if err != nil {
-		return nil, raftstore.ErrInvalid.Errorf("%v", err)
-	}
-	request := kv.NewRequest(ctx, s.DB, "deregister", append([]string{name, fmt.Sprint(reason)}, aors...))
-	return kv.Once(ctx, s.DB, request, func(t *kv.Txn) ([]model.Notice, error) {
-		user, err := shard.Own(t, name)
-		if err != nil {
-			return nil, err
-		}
-		ending := checked.AORs
-		if len(ending) == 0 {
-			ending = user.Subscriber.AORs
-		}
-		for _, aor := range ending {
-			if !slices.Contains(user.Subscriber.AORs, aor) {
-				return nil, raftstore.ErrInvalid.Errorf("%s is not an AOR of %s", aor, name)
-			}
-		}
-		return shard.Store(t, user, rules.Terminate(name, user.State, reason, ending...)), nil
+		s.Bury(t, name, user.Ownership(), user.LastNonce())
+		return records.Enqueue(t, model.At(time.Now()), change.Notices...), nil
 	})
 }

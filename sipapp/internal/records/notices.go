@@ -24,6 +24,9 @@ func noticeIndexes(n *model.Notice) []indexEntry {
 			{Join(QueueKeys, strings.ToLower(n.To.Host), Ordered(n.Due)+n.ID), n.To.Via},
 		}
 	}
+	if n.Status == model.NoticePending && n.Action != 0 {
+		entries = append(entries, indexEntry{key: groupNoticeKeys + n.ID})
+	}
 	if n.User != "" {
 		entries = append(entries, indexEntry{key: NoticesOf(n.User) + n.ID})
 	}
@@ -32,6 +35,26 @@ func noticeIndexes(n *model.Notice) []indexEntry {
 
 // NoticesOf is the prefix of the keys that end with the ids of a user's notices.
 func NoticesOf(user string) string { return Join(noticeOfKeys, user, "") }
+
+// PendingFor returns the pending ones among a user's latest notices.
+func PendingFor(t *kv.Txn, user string, latest int) []model.Notice {
+	return pending(t, NoticesOf(user), latest)
+}
+
+// PendingForGroups returns the latest group commands that are pending.
+func PendingForGroups(t *kv.Txn, latest int) []model.Notice {
+	return pending(t, groupNoticeKeys, latest)
+}
+
+func pending(t *kv.Txn, prefix string, latest int) (notices []model.Notice) {
+	for _, item := range t.Scan(prefix, latest) {
+		notice := GetNotice(t, item.Key[len(prefix):])
+		if notice != nil && notice.Status == model.NoticePending {
+			notices = append(notices, *notice)
+		}
+	}
+	return notices
+}
 
 // GetNotice returns nil if there is no such notice.
 func GetNotice(t *kv.Txn, id string) *model.Notice {
@@ -50,11 +73,17 @@ func PutNotice(t *kv.Txn, id string, notice *model.Notice) {
 	}
 }
 
+// An id is its age, and then as many other hex digits.
+const ageDigits, otherDigits = 11, 13
+
+// SiblingID returns an id as old as id, and otherwise made of digits.
+func SiblingID(id, digits string) string { return id[:ageDigits] + digits[:otherDigits] }
+
 // Enqueue makes notices pending, and returns them. Their ids sort the newest first.
 func Enqueue(t *kv.Txn, now model.Instant, notices ...model.Notice) []model.Notice {
 	for i := range notices {
 		n := &notices[i]
-		n.ID = fmt.Sprintf("%011x%013x", 1<<44-1-now, rand.Uint64N(1<<52))
+		n.ID = fmt.Sprintf("%0*x%0*x", ageDigits, 1<<44-1-now, otherDigits, rand.Uint64N(1<<52))
 		n.Created, n.Due, n.Status = now, now, model.NoticePending
 		PutNotice(t, n.ID, n)
 	}

@@ -33,6 +33,12 @@ const (
 	MovedKeys     = "m" // "user:" and a name, an AOR, or "session:" and an id: Moved
 	TimerKeys     = "t" // time, and the key that then needs looking at
 	secretKey     = "k"
+	// Package kv has "f". The first release has none of the following.
+	GraveKeys       = "d" // name: Grave
+	TransitKeys     = "x" // name: Transit
+	groupNoticeKeys = "j" // id of a pending group command
+	holdsKey        = "z" // Holds
+	surveyedKey     = "v" // what the first release left of moves has its Transit
 )
 
 // separator ends a part of a key. Names that go into keys hold no control characters.
@@ -83,6 +89,15 @@ func get[T any](t *kv.Txn, key string) (value T, exists bool) {
 		panic(fmt.Errorf("the record %q cannot be read: %w", key, err))
 	}
 	return value, true
+}
+
+// find is get that returns nil for a key that is absent.
+func find[T any](t *kv.Txn, key string) *T {
+	value, exists := get[T](t, key)
+	if !exists {
+		return nil
+	}
+	return &value
 }
 
 // indexEntry is a key that exists because of a record.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
-	"time"
 
 	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/sipapp/digest"
@@ -19,7 +18,8 @@ type Account struct {
 	Realm string `cbor:"2,keyasint,omitempty"`
 	HA1   Hashes `cbor:"3,keyasint,omitempty"`
 	// HasProfiles saves looking for them.
-	HasProfiles bool `cbor:"4,keyasint,omitempty"`
+	HasProfiles bool   `cbor:"4,keyasint,omitempty"`
+	Lineage     uint32 `cbor:"5,keyasint,omitempty"`
 }
 
 // Hashes are a user's H(A1) for each of digest.Hashes.
@@ -196,53 +196,4 @@ func PutState(t *kv.Txn, name string, old, state model.State) {
 		t.Put(StateKeys+name, data)
 	}
 	reindex(t, stateIndexes(name, old), stateIndexes(name, state))
-}
-
-// MovedRetention is how long a shard redirects for a user that has left it.
-const MovedRetention = 30 * 24 * time.Hour
-
-// Moved says where a user has gone.
-type Moved struct {
-	Pool  string        `cbor:"1,keyasint"`
-	Hosts []string      `cbor:"2,keyasint"`
-	At    model.Instant `cbor:"3,keyasint"`
-}
-
-// MovedUser is the subject by which a user's Moved is found. An AOR is its own.
-func MovedUser(name string) string { return identity.User + name }
-
-// MovedSession is the subject by which a session's Moved is found.
-func MovedSession(id string) string { return "session:" + id }
-
-// GetMoved returns nil if the subject has not moved.
-func GetMoved(t *kv.Txn, subject string) *Moved {
-	if moved, exists := get[Moved](t, MovedKeys+subject); exists {
-		return &moved
-	}
-	return nil
-}
-
-// PutMoved sets where the subject has gone, or forgets that if moved is nil.
-func PutMoved(t *kv.Txn, subject string, moved *Moved) {
-	key := MovedKeys + subject
-	indexes := func(m *Moved) []indexEntry {
-		if m == nil {
-			return nil
-		}
-		return []indexEntry{timer(m.At.Add(MovedRetention), key)}
-	}
-	if reindex(t, indexes(GetMoved(t, subject)), indexes(moved)); moved == nil {
-		t.Delete(key)
-	} else {
-		t.Put(key, Encode(moved))
-	}
-}
-
-// Subjects returns all that a user's requests may name it by.
-func (u *User) Subjects() []string {
-	subjects := append([]string{MovedUser(u.Name())}, u.Subscriber.AORs...)
-	for _, s := range u.State.Sessions {
-		subjects = append(subjects, MovedSession(s.ID))
-	}
-	return subjects
 }

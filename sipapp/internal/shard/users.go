@@ -10,24 +10,10 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-// CachedAfterMove is how long clients may still have this shard cached for a user that has left.
-const CachedAfterMove = 10 * time.Minute
-
 // Store saves what a rule has changed, and returns its notices.
 func Store(t *kv.Txn, user *records.User, change rules.Change) []model.Notice {
 	records.PutState(t, user.Name(), user.State, change.State)
 	return records.Enqueue(t, model.At(time.Now()), change.Notices...)
-}
-
-// Own returns the user, or why it cannot be changed here.
-func Own(t *kv.Txn, name string) (*records.User, error) {
-	if user := records.GetUser(t, name); user != nil {
-		return user, nil
-	}
-	if moved := records.GetMoved(t, records.MovedUser(name)); moved != nil && model.At(time.Now()) < moved.At.Add(CachedAfterMove) {
-		return nil, raftstore.ErrConflict.Errorf("the subscriber %s has moved to %s", name, moved.Pool)
-	}
-	return nil, raftstore.ErrNotFound.Errorf("there is no subscriber %.100q", name)
 }
 
 // CheckAORs refuses a subscriber with no AOR, or with one of another's.
@@ -41,14 +27,4 @@ func CheckAORs(t *kv.Txn, subscriber model.Subscriber) error {
 		}
 	}
 	return nil
-}
-
-// Settle makes an arriving copy this shard's own.
-func Settle(t *kv.Txn, user *records.User, state *model.State) {
-	state.Arrival = nil
-	if records.GetMoved(t, records.MovedUser(user.Name())) != nil {
-		for _, subject := range user.Subjects() {
-			records.PutMoved(t, subject, nil)
-		}
-	}
 }

@@ -4,7 +4,6 @@ package signals
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
@@ -55,26 +54,37 @@ type GroupSignal struct {
 	Sessions int            `json:"sessions"`
 	Notices  []model.Notice `json:"notices"`
 	Singly   int            `json:"singly"`
+	Unknown  []string       `json:"unknown,omitempty"`
 }
 
-// membersByClient takes group names or ids, and makes them ids.
-func (s Service) membersByClient(ids []string) (byClient map[string][]groups.Member, total int, err error) {
-	if len(ids) == 0 || len(ids) > model.MaxListLen {
-		return nil, 0, raftstore.ErrInvalid.Errorf("name 1 to %d groups", model.MaxListLen)
-	} else if err := s.DB.Store.CheckCurrent(); err != nil {
-		return nil, 0, err
+// groupIDs takes groups' names or ids.
+func (s Service) groupIDs(names []string) (ids, unknown []string, err error) {
+	if len(names) == 0 || len(names) > model.MaxListLen {
+		return nil, nil, raftstore.ErrInvalid.Errorf("name 1 to %d groups", model.MaxListLen)
 	}
-	for i, name := range ids {
-		ids[i] = s.GroupID(name)
-		if _, exists := groups.First(s.DB, "", ids[i]); !exists {
-			return nil, 0, raftstore.ErrNotFound.Errorf("there is no group %.100q", name)
+	if err := s.DB.Store.CheckCurrent(); err != nil {
+		return nil, nil, err
+	}
+	for _, name := range names {
+		found := s.GroupIDs(name)
+		if len(found) == 0 { // it may have sessions on another shard
+			unknown = append(unknown, name)
 		}
+		ids = append(ids, found...)
 	}
+	if len(ids) == 0 {
+		return nil, nil, raftstore.ErrNotFound.Errorf("there is no group %.100q", names[0])
+	}
+	return ids, unknown, nil
+}
+
+func (s Service) membersByClient(ids ...string) (byClient map[string][]groups.Member, total int) {
 	byClient = map[string][]groups.Member{}
 	for _, m := range groups.Members(s.DB, "", ids...) {
-		byClient[m.Client], total = append(byClient[m.Client], m), total+1
+		byClient[m.Client] = append(byClient[m.Client], m)
+		total++
 	}
-	return byClient, total, nil
+	return byClient, total
 }
 
 // notifyClient queues a notice for the client of these members, if that knows of groups.
@@ -108,13 +118,17 @@ func (s Service) SignalGroups(ctx context.Context, names []string, command model
 	}
 	request := kv.NewRequest(ctx, s.DB, "signal groups", append([]string{string(command), fmt.Sprint(action)}, names...))
 	return kv.OnceInAll(ctx, s.DB, request, func() (GroupSignal, error) {
-		return s.signalGroups(ctx, request, slices.Clone(names), command, action)
+		return s.signalGroups(ctx, request, names, command, action)
 	})
 }
 
-func (s Service) signalGroups(ctx context.Context, request kv.Request, ids []string, command model.Command, action message.ResponseAction) (signal GroupSignal, err error) {
-	byClient, total, err := s.membersByClient(ids)
-	signal = GroupSignal{Sessions: total, Notices: []model.Notice{}}
+func (s Service) signalGroups(ctx context.Context, request kv.Request, names []string, command model.Command, action message.ResponseAction) (signal GroupSignal, err error) {
+	ids, unknown, err := s.groupIDs(names)
+	if err != nil {
+		return signal, err
+	}
+	byClient, total := s.membersByClient(ids...)
+	signal = GroupSignal{Sessions: total, Notices: []model.Notice{}, Unknown: unknown}
 	for _, members := range byClient {
 		queued, err := s.notifyClient(ctx, request, members, model.Notice{Command: command, Groups: ids, Action: action})
 		if signal.Notices = append(signal.Notices, queued...); err == nil && len(queued) == 0 {
@@ -135,21 +149,27 @@ func (s Service) DeleteGroup(ctx context.Context, name string) (signal GroupSign
 }
 
 func (s Service) deleteGroup(ctx context.Context, request kv.Request, name string) (signal GroupSignal, err error) {
-	ids := []string{name}
-	byClient, total, err := s.membersByClient(ids)
+	ids, _, err := s.groupIDs([]string{name})
 	if err != nil {
 		return signal, err
-	} else if !groups.OwnedBy(ids[0], groups.Owner(s.GroupID(""))) {
+	}
+	if !shard.IsShardsGroup(ids[0]) {
 		return signal, raftstore.ErrConflict.Errorf("only its creator, %s, may delete that group", groups.Owner(ids[0]))
 	}
-	signal = GroupSignal{Sessions: total, Notices: []model.Notice{}}
-	for _, members := range byClient {
-		queued, err := s.notifyClient(ctx, request, members, model.Notice{Command: model.RAR, Groups: ids, DeleteGroup: true})
-		if signal.Notices = append(signal.Notices, queued...); err == nil {
-			_, err = groups.Each(ctx, s.DB, members, groups.Disband(ids...))
-		}
-		if err != nil {
-			return signal, err
+	signal.Notices = []model.Notice{}
+	for _, id := range ids {
+		byClient, total := s.membersByClient(id)
+		signal.Sessions += total
+		for _, members := range byClient {
+			deletion := model.Notice{Command: model.RAR, Groups: []string{id}, DeleteGroup: true}
+			queued, err := s.notifyClient(ctx, request.Step(id), members, deletion)
+			if err != nil {
+				return signal, err
+			}
+			signal.Notices = append(signal.Notices, queued...)
+			if _, err := groups.Each(ctx, s.DB, members, groups.Disband(id)); err != nil {
+				return signal, err
+			}
 		}
 	}
 	return signal, nil

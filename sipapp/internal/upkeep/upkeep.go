@@ -8,6 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/sipapp/internal/moves"
+
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/peering"
@@ -27,6 +30,7 @@ const (
 // Service is one replica's part in that work.
 type Service struct {
 	*shard.Shard
+	Moves         moves.Service
 	Restarts      *Restarts
 	CallRetention time.Duration
 }
@@ -34,11 +38,12 @@ type Service struct {
 // Run delivers the server's requests through node, and expires sessions and
 // records, until ctx ends.
 func (s Service) Run(ctx context.Context, node *peering.Node) {
-	var delivering sync.WaitGroup
-	defer delivering.Wait()
-	delivering.Go(func() {
+	var beside sync.WaitGroup
+	defer beside.Wait()
+	beside.Go(func() {
 		(&notices.Courier{DB: s.DB, Node: node, Log: s.Log, GroupWork: &s.GroupWork}).Run(ctx)
 	})
+	beside.Go(func() { s.openOldMoves(ctx) })
 	for ticks := time.Tick(sweepInterval); ctx.Err() == nil; <-ticks {
 		err := s.Restarts.clear(func(host string, id uint32) error {
 			return sessions.ClearRestarted(ctx, s.DB, model.Client{Host: host}, id)
@@ -52,6 +57,18 @@ func (s Service) Run(ctx context.Context, node *peering.Node) {
 		}
 		if err != nil {
 			s.Log.Debug("expiry will be tried again", "error", err)
+		}
+	}
+}
+
+// openOldMoves keeps looking, since a restore may bring the first release's data back.
+func (s Service) openOldMoves(ctx context.Context) {
+	for pace.Pause(ctx, sweepInterval) {
+		if !s.DB.Store.IsLeader() {
+			continue
+		}
+		if err := s.Moves.OpenOldMoves(ctx); err != nil {
+			s.Log.Debug("the search for unfinished moves will be tried again", "error", err)
 		}
 	}
 }
@@ -71,6 +88,10 @@ func (s Service) fireTimers(ctx context.Context, now model.Instant) (more bool, 
 			sessions.EndStored(t, name, sessions.Expired(now))
 		case records.NoticeKeys:
 			notices.Age(t, name, now)
+		case records.GraveKeys:
+			if grave := records.GetGrave(t, name); grave != nil && grave.At.Add(records.MovedRetention) <= now {
+				records.PutGrave(t, name, nil)
+			}
 		case records.MovedKeys:
 			if moved := records.GetMoved(t, name); moved != nil && moved.At.Add(records.MovedRetention) <= now {
 				records.PutMoved(t, name, nil)

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/raftstore"
@@ -34,6 +35,10 @@ func (s *Server) machine(dataDir string) raftstore.StateMachine {
 
 func (s *Server) attach(n *parts) error {
 	s.Realm, s.Logger = n.settings.Realm, n.log
+	once := n.client
+	once.Patience = -1 // a request is waiting
+	neighbours := api.NewDialer(once)
+	s.Neighbours = func(address string) (sipapp.Neighbour, error) { return neighbours.Client(address) }
 	server, err := sipapp.NewServer(s.Config, n.store, s.data)
 	if err != nil {
 		return err

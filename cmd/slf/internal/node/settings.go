@@ -63,6 +63,8 @@ type Plan struct {
 	store    raftstore.Config
 	api      server.Config
 	peering  Diameter
+	// client is how the node calls others: to join, and about shards' users.
+	client api.Config
 }
 
 // Prepare checks all that can be checked without binding a port or opening the data.
@@ -103,6 +105,7 @@ func (p *Plan) prepareCluster() (err error) {
 		BootstrapExpect: s.BootstrapExpect, ReadReplica: s.ReadReplica, Lease: s.Lease, ServeStale: s.ServeStale, Logger: p.log,
 		MaxLevel: raftstore.Level(s.MaxFeatureLevel),
 	}
+	p.client = client
 	for _, address := range s.Join {
 		config := client
 		config.Addresses, config.Patience = []string{address}, -1 // the store retries
