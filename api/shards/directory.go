@@ -1,8 +1,13 @@
 // Package shards works on subscribers through a locator: it places them on
 // shards, keeps the table in step, moves them, and audits the two against each other.
 //
-// It runs in the caller's process, with the caller's token, so no node needs
-// rights on another cluster. Every operation can be run again after a failure.
+// The shards say who owns a user, and the table is an index of them. So an operation
+// tries the shard that the table names, asks all if that does not own the user, and
+// first ends whatever an earlier one left half done. Every operation can be run again
+// after a failure, and beside any other.
+//
+// It runs in the caller's process, with the caller's token. A locator runs it too, for its
+// jobs and its subscriber routes.
 package shards
 
 import (
@@ -10,15 +15,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/locator"
-	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -30,48 +32,70 @@ type Shard struct {
 	*api.Client
 }
 
-// Directory is the shards behind a locator, or one server on its own.
+// Table is a locator's table, such as an *api.Client.
+type Table interface {
+	Pools(context.Context) ([]locator.PoolStatus, error)
+	SetPool(context.Context, locator.PoolChange) (locator.PoolStatus, error)
+	Entries(ctx context.Context, identities []string) ([]locator.Entry, error)
+	ListMappings(context.Context, locator.ListQuery) (locator.Page, error)
+	SetMappings(context.Context, []locator.Mapping, locator.BatchOptions) (locator.BatchResult, error)
+	DeleteMapping(ctx context.Context, identity string, ifRevision *raftstore.Revision) (locator.Entry, error)
+}
+
+// Directory is the shards behind a locator, as they were when it was opened, or one server on its own.
 type Directory struct {
-	locator *api.Client // nil for a server on its own
-	shards  []Shard
+	table  Table // nil for a server on its own
+	shards []Shard
+	// dialer is set if the directory made it.
+	dialer *api.Dialer
 }
 
 // Open finds out what config's addresses lead to. Its token and TLS are used for the shards too.
 func Open(ctx context.Context, config api.Config) (*Directory, error) {
-	client, err := api.NewClient(config)
+	dialer := api.NewDialer(config)
+	client, err := dialer.Client(config.Addresses...)
 	if err != nil {
 		return nil, err
 	}
 	info, err := client.Describe(ctx)
 	if err != nil {
 		return nil, err
-	} else if info.Mode == sipapp.Mode {
-		return &Directory{shards: []Shard{{Client: client}}}, nil
 	}
-	pools, err := client.Pools(ctx)
-	d := &Directory{locator: client}
-	for _, pool := range pools {
-		if config.Addresses = pool.API; len(pool.API) > 0 {
-			shard, err := api.NewClient(config)
-			if err != nil {
-				return nil, fmt.Errorf("the pool %s: %w", pool.Name, err)
-			}
-			d.shards = append(d.shards, Shard{pool.Pool, shard})
-		}
+	if info.Mode == sipapp.Mode {
+		return &Directory{shards: []Shard{{Client: client}}, dialer: dialer}, nil
 	}
-	if err == nil && len(d.shards) == 0 {
-		err = raftstore.ErrNotFound.Errorf("this locator knows of no shard; name one with 'slf pool set NAME URI --shard-api ADDRESS'")
-	}
+	d, err := OpenTable(ctx, client, dialer)
+	d.dialer = dialer
 	return d, err
+}
+
+// OpenTable is Open for a table that is at hand. The dialer stays the caller's to close.
+func OpenTable(ctx context.Context, table Table, dialer *api.Dialer) (*Directory, error) {
+	d := &Directory{table: table}
+	pools, err := table.Pools(ctx)
+	if err != nil {
+		return d, err
+	}
+	for _, pool := range pools {
+		if len(pool.API) == 0 {
+			continue
+		}
+		client, err := dialer.Client(pool.API...)
+		if err != nil {
+			return d, raftstore.ErrRefused.Errorf("the pool %s: %v", pool.Name, err)
+		}
+		d.shards = append(d.shards, Shard{pool.Pool, client})
+	}
+	if len(d.shards) == 0 {
+		return d, raftstore.ErrNotFound.Errorf("this locator knows of no shard; name one with 'slf pool set NAME URI --shard-api ADDRESS'")
+	}
+	return d, nil
 }
 
 // Close drops idle connections.
 func (d *Directory) Close() {
-	if d.locator != nil {
-		d.locator.Close()
-	}
-	for _, shard := range d.shards {
-		shard.Close()
+	if d.dialer != nil {
+		d.dialer.Close()
 	}
 }
 
@@ -84,29 +108,37 @@ func (d *Directory) Shards(name string) ([]Shard, error) {
 	return []Shard{shard}, err
 }
 
+// indexOf returns nobody for a pool that is no shard.
+func (d *Directory) indexOf(pool string) int {
+	return slices.IndexFunc(d.shards, func(s Shard) bool { return s.Name == pool })
+}
+
 func (d *Directory) shard(name string) (Shard, error) {
-	if i := slices.IndexFunc(d.shards, func(s Shard) bool { return s.Name == name }); i >= 0 {
+	switch i := d.indexOf(name); {
+	case i != nobody:
 		return d.shards[i], nil
-	} else if d.locator == nil {
+	case d.table == nil:
 		return Shard{}, errNoLocator
+	default:
+		return Shard{}, raftstore.ErrNotFound.Errorf("%.100q is not a pool with a shard's API address", name)
 	}
-	return Shard{}, raftstore.ErrNotFound.Errorf("%.100q is not a pool with a shard's API address", name)
 }
 
 var errNoLocator = raftstore.ErrInvalid.Errorf("only a locator knows of shards, and this is a server's API")
 
-// ShardOf returns the shard that the table has a user on.
+// ShardOf returns the shard that has a user. It changes nothing.
 func (d *Directory) ShardOf(ctx context.Context, user string) (Shard, error) {
-	if d.locator == nil {
+	if d.table == nil {
 		return d.shards[0], nil
 	}
-	match, err := d.locator.Lookup(ctx, identity.User+user)
-	if errors.Is(err, raftstore.ErrNotFound) {
-		return Shard{}, raftstore.ErrNotFound.Errorf("there is no subscriber %.100q in the locator's table", user)
-	} else if err != nil {
+	found, err := d.locate(ctx, []string{user}, nil)
+	if err != nil {
 		return Shard{}, err
 	}
-	return d.shard(match.Entry.Server)
+	if found[0].Owner == nobody {
+		return Shard{}, d.whyNoOwner(found[0])
+	}
+	return d.shards[found[0].Owner], nil
 }
 
 // fraction maps text evenly to a number between 0 and 1.
@@ -128,19 +160,6 @@ func (d *Directory) byWeight(user string) (Shard, error) {
 		return best, raftstore.ErrConflict.Errorf("no shard has a weight above zero; give one a weight, or name it")
 	}
 	return best, nil
-}
-
-// Delete removes a subscriber from its shard and then from the table.
-func (d *Directory) Delete(ctx context.Context, name string) (Shard, []model.Notice, error) {
-	shard, err := d.ShardOf(ctx, name)
-	if err != nil {
-		return shard, nil, err
-	}
-	notices, err := shard.DeleteSubscriber(ctx, name)
-	if d.locator != nil && (err == nil || errors.Is(err, raftstore.ErrNotFound)) {
-		_, err = d.locator.DeleteMapping(ctx, identity.User+name, nil)
-	}
-	return shard, notices, err
 }
 
 // List pages through a list on each of the shards in turn.

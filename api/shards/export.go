@@ -1,8 +1,10 @@
 package shards
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/diameter-slf/slf/locator/tabular"
@@ -10,37 +12,52 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-func export[T any](w io.Writer, schema tabular.Schema, format tabular.Format, shards []Shard,
-	list func(Shard, sipapp.PageQuery) (model.Page[T], error), cells func(T) []string,
-) error {
+// ExportSubscribers writes what Import reads, but for credentials, which no API gives out.
+// It has once each user that is on those shards throughout, however it moves among them.
+func ExportSubscribers(ctx context.Context, shards []Shard, w io.Writer, format tabular.Format) error {
+	schema, fields := subscriberSchema, model.Fields()
+	schema.Columns = schema.Columns[:1+len(fields)]
 	out, err := tabular.NewWriter(w, schema, format)
 	if err != nil {
 		return err
 	}
-	for item, err := range sipapp.Pages(func(q sipapp.PageQuery) (model.Page[T], error) { return List(shards, q, list) }) {
-		if err == nil {
-			err = out.Write(cells(item)...)
+	d := among(shards...)
+	err = d.scan(ctx, sipapp.ClaimPageQuery{Provisioned: true}, func(standings []*standing) error {
+		subscribers, err := d.subscribersOf(ctx, standings)
+		for _, s := range subscribers {
+			cells := []string{s.Name}
+			for _, field := range fields {
+				cells = append(cells, field.Text(s))
+			}
+			err = cmp.Or(err, out.Write(cells...))
 		}
-		if err != nil {
-			return err
-		}
+		return err
+	})
+	if err != nil {
+		return err
 	}
 	return out.Flush()
 }
 
-// ExportSubscribers writes what Import reads, but for credentials, which no API gives out.
-func ExportSubscribers(ctx context.Context, shards []Shard, w io.Writer, format tabular.Format) error {
-	schema, fields := subscriberSchema, model.Fields()
-	schema.Columns = schema.Columns[:1+len(fields)]
-	return export(w, schema, format, shards,
-		func(s Shard, q sipapp.PageQuery) (model.Page[model.Subscriber], error) { return s.Provisioned(ctx, q) },
-		func(s model.Subscriber) []string {
-			cells := []string{s.Name}
-			for _, field := range fields {
-				cells = append(cells, field.Text(&s))
+// subscribersOf gives both of two users that have one name, since either may be the right one.
+func (d *Directory) subscribersOf(ctx context.Context, listed []*standing) (subscribers []*model.Subscriber, err error) {
+	unsure := slices.DeleteFunc(slices.Clone(listed), (*standing).isPlain)
+	surveyed, err := d.surveyWith(ctx, namesOf(unsure), true)
+	if err != nil {
+		return nil, err
+	}
+	for i, s := range unsure {
+		*s = *surveyed[i]
+	}
+	for _, s := range listed {
+		s.judge()
+		for shard, w := range s.witnesses {
+			if shard == s.Owner || s.Owner == nobody && w.Owns() {
+				subscribers = append(subscribers, w.Holding.Subscriber)
 			}
-			return cells
-		})
+		}
+	}
+	return subscribers, nil
 }
 
 // Kind says how far a call has come: "event", "open", "ended", or "unmatched" for
@@ -72,9 +89,19 @@ func ExportCalls(ctx context.Context, shards []Shard, w io.Writer, format tabula
 	for _, name := range []string{"session", "call_id", "from", "to", "user", "client", "state", "start", "stop", "duration_seconds", "records"} {
 		schema.Columns = append(schema.Columns, tabular.Column{Name: name})
 	}
-	return export(w, schema, format, shards,
-		func(s Shard, q sipapp.PageQuery) (model.Page[model.Call], error) { return s.Calls(ctx, false, q) },
-		func(c model.Call) []string {
-			return []string{c.Session, c.CallID, c.From, c.To, c.User, c.Client.Host, Kind(c), c.Start.String(), c.Stop.String(), Duration(c), strconv.Itoa(len(c.Records))}
-		})
+	out, err := tabular.NewWriter(w, schema, format)
+	if err != nil {
+		return err
+	}
+	calls := func(s Shard, q sipapp.PageQuery) (model.Page[model.Call], error) { return s.Calls(ctx, false, q) }
+	for c, err := range sipapp.Pages(func(q sipapp.PageQuery) (model.Page[model.Call], error) { return List(shards, q, calls) }) {
+		if err == nil {
+			err = out.Write(c.Session, c.CallID, c.From, c.To, c.User, c.Client.Host, Kind(c),
+				c.Start.String(), c.Stop.String(), Duration(c), strconv.Itoa(len(c.Records)))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return out.Flush()
 }

@@ -1,18 +1,16 @@
 package shards
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"golang.org/x/time/rate"
 
-	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/locator"
-	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/raftstore"
-	"github.com/diameter-slf/slf/sipapp/model"
 )
 
 const (
@@ -20,8 +18,11 @@ const (
 	DefaultRate = 2000
 	moveBatch   = 200
 	// A user that changes between being packed and released is packed again, so often.
-	maxRounds   = 100
-	maxFailures = 100
+	maxRounds = 100
+	// One that a shard refuses is tried so often, each time after a repair.
+	maxTries       = 3
+	maxFailures    = 100
+	maxDrainPasses = 10
 )
 
 // Move selects users by Users, Range or Share, and says where they go.
@@ -34,6 +35,8 @@ type Move struct {
 	// Share, above 0 and up to 1, is a part of From's users. It is chosen by a hash
 	// of their names, so a second run goes on with the same ones.
 	Share float64
+	// Seed goes into that hash. It defaults to the names of From and To.
+	Seed string
 
 	// To is empty to spread the users over the shards by weight.
 	To string
@@ -54,77 +57,178 @@ type MoveReport struct {
 	Left int64 `json:"left,omitempty"`
 }
 
-type lane struct{ from, to string }
-
 type mover struct {
 	*Directory
 	Move
-	report MoveReport
-	keys   map[string][]byte
+	covers  func(identity string) bool
+	limiter *rate.Limiter
+	report  MoveReport
 }
 
-// Move takes users to another shard, with their credentials, profiles,
-// registrations, sessions and open calls, while they go on being served.
-func (d *Directory) Move(ctx context.Context, move Move) (MoveReport, error) {
-	m := &mover{Directory: d, Move: move, keys: map[string][]byte{}}
-	lanes, err := m.selectUsers(ctx)
-	if err != nil || move.DryRun {
-		return m.report, err
-	}
-	batch := min(moveBatch, move.Rate)
-	limiter := rate.NewLimiter(rate.Limit(move.Rate), batch)
-	for l, users := range lanes {
-		for some := range slices.Chunk(users, batch) {
-			if err = limiter.WaitN(ctx, len(some)); err == nil {
-				err = m.carry(ctx, l, some)
-			}
-			if err != nil {
-				return m.report, fmt.Errorf("the move stopped, with every user still served; run it again to go on: %w", err)
-			}
-			m.progress("moving", m.report.Moved+m.report.Failed, m.report.Selected)
+// Check reports what is wrong with a move, whatever the shards hold.
+func (move Move) Check() error {
+	ways := 0
+	for _, given := range []bool{len(move.Users) > 0, move.Range != "", move.Share != 0} {
+		if given {
+			ways++
 		}
 	}
-	if m.report.Failed > 0 {
-		err = fmt.Errorf("%d users were not moved", m.report.Failed)
+	switch {
+	case ways != 1, move.Rate < 1, move.Share < 0, move.Share > 1, move.Share != 0 && move.From == "":
+		return raftstore.ErrInvalid.Errorf("give one of: users, a range, or a share (up to 100%%) of a pool; and a rate above zero")
+	case move.From != "" && move.From == move.To:
+		return raftstore.ErrInvalid.Errorf("the users are on %s already", move.To)
+	case move.Range != "":
+		_, err := locator.Covering(move.Range)
+		return err
+	default:
+		return nil
 	}
+}
+
+func (d *Directory) newMover(move Move) (*mover, error) {
+	if d.table == nil {
+		return nil, errNoLocator
+	}
+	_, fromErr := d.Shards(move.From)
+	if err := cmp.Or(move.Check(), fromErr); err != nil {
+		return nil, err
+	}
+	m := &mover{Directory: d, Move: move}
+	m.Users = slices.Compact(slices.Sorted(slices.Values(move.Users)))
+	m.Seed = cmp.Or(move.Seed, move.From+"\x00"+move.To)
+	m.limiter = rate.NewLimiter(rate.Limit(move.Rate), min(moveBatch, move.Rate))
+	if move.Range != "" {
+		m.covers, _ = locator.Covering(move.Range) // Check has seen to it
+	}
+	_, err := m.targetOf("")
+	return m, err
+}
+
+// Move takes users to another shard, with their credentials, profiles, registrations,
+// sessions, open calls and pending notices, while they go on being served. The caller
+// drives it; api.Client.StartJob has the locator do that.
+func (d *Directory) Move(ctx context.Context, move Move) (MoveReport, error) {
+	m, err := d.newMover(move)
+	if err != nil {
+		return MoveReport{}, err
+	}
+	err = m.run(unkeyed(ctx))
 	return m.report, err
 }
 
 // Drain sets a pool's weight to zero, and moves all its users.
 func (d *Directory) Drain(ctx context.Context, move Move) (MoveReport, error) {
-	if _, err := d.shard(move.From); err != nil || d.locator == nil {
-		return MoveReport{}, errors.Join(err, d.needLocator())
-	}
-	d.shards[slices.IndexFunc(d.shards, func(s Shard) bool { return s.Name == move.From })].Weight = 0
-	if _, err := d.target("", move.To); err != nil {
+	if _, err := d.shard(move.From); err != nil {
 		return MoveReport{}, err
 	}
-	if move.Share = 1; !move.DryRun {
-		if _, err := d.locator.SetPool(ctx, locator.PoolChange{Name: move.From, Weight: new(uint32(0))}); err != nil {
-			return MoveReport{}, err
-		}
+	d.shards[d.indexOf(move.From)].Weight, move.Share = 0, 1
+	m, err := d.newMover(move)
+	if err != nil {
+		return MoveReport{}, err
 	}
-	report, err := d.Move(ctx, move)
-	if err != nil || move.DryRun {
-		return report, err
+	if move.DryRun {
+		err = m.run(ctx)
+		return m.report, err
 	}
-	pool, err := d.locator.Pool(ctx, move.From)
-	report.Left = pool.Entries
-	return report, err
+	err = m.drain(unkeyed(ctx))
+	return m.report, err
 }
 
-func (d *Directory) needLocator() error {
-	if d.locator == nil {
-		return errNoLocator
+func (m *mover) drain(ctx context.Context) error {
+	if _, err := m.table.SetPool(ctx, locator.PoolChange{Name: m.From, Weight: new(uint32(0))}); err != nil {
+		return err
+	}
+	// Users may still be added by name, or arrive by another move.
+	for passes, before := 0, -1; m.report.Moved > before; passes++ {
+		if passes == maxDrainPasses {
+			return raftstore.ErrConflict.Errorf("users keep coming to %s; stop what adds or moves them there", m.From)
+		}
+		before = m.report.Moved
+		if err := m.run(ctx); err != nil {
+			return err
+		}
+	}
+	err := m.eachMapped(ctx, m.From, func(names []string) error {
+		standings, err := m.survey(ctx, names)
+		if err != nil {
+			return err
+		}
+		// One that no shard has may have been mapped ahead of being added.
+		return m.mend(ctx, slices.DeleteFunc(standings, func(s *standing) bool { return s.Owner == nobody }))
+	})
+	if err != nil {
+		return err
+	}
+	pools, err := m.table.Pools(ctx)
+	for _, pool := range pools {
+		if pool.Name == m.From {
+			m.report.Left = pool.Entries
+		}
+	}
+	return err
+}
+
+func (m *mover) run(ctx context.Context) error {
+	if err := m.finishEarlier(ctx); err != nil {
+		return err
+	}
+	err := m.eachSelected(ctx, func(names []string) error {
+		m.report.Selected += len(names)
+		m.progress("selecting", m.report.Selected, 0)
+		return nil
+	})
+	if err != nil || m.DryRun {
+		return err
+	}
+	if m.report.Selected > m.report.Moved {
+		err = m.eachSelected(ctx, func(names []string) error { return m.moveAll(ctx, names) })
+	}
+	if err != nil {
+		return fmt.Errorf("the move stopped, with every user still served; run it again to go on: %w", err)
+	}
+	m.report.Selected = m.report.Moved + m.report.Failed // some may have come or gone meanwhile
+	if m.report.Failed > 0 {
+		return raftstore.ErrConflict.Errorf("%d users were not moved", m.report.Failed)
 	}
 	return nil
 }
 
-func (d *Directory) target(user, named string) (Shard, error) {
-	if named != "" {
-		return d.shard(named)
+func (m *mover) moveAll(ctx context.Context, names []string) error {
+	for some := range slices.Chunk(names, m.limiter.Burst()) {
+		if err := m.limiter.WaitN(ctx, len(some)); err != nil {
+			return err
+		}
+		lingering, cancel := linger(ctx)
+		err := m.carry(lingering, some)
+		cancel()
+		done := m.report.Moved + m.report.Failed
+		m.report.Selected = max(m.report.Selected, done)
+		m.progress("moving", done, m.report.Selected)
+		if err != nil {
+			return err
+		}
 	}
-	return d.byWeight(user)
+	return nil
+}
+
+// linger returns a context that outlasts ctx by the time that a batch needs to end cleanly.
+func linger(ctx context.Context) (context.Context, context.CancelFunc) {
+	const grace = 3 * time.Second
+	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return lingering, func() {
+		stop()
+		cancel()
+	}
+}
+
+func (m *mover) targetOf(user string) (int, error) {
+	shard, err := m.shard(m.To)
+	if m.To == "" {
+		shard, err = m.byWeight(user)
+	}
+	return m.indexOf(shard.Name), err
 }
 
 func (m *mover) progress(stage string, done, total int) {
@@ -134,161 +238,8 @@ func (m *mover) progress(stage string, done, total int) {
 }
 
 func (m *mover) fail(user string, cause error) {
-	if m.report.Failed++; len(m.report.Failures) < maxFailures {
+	m.report.Failed++
+	if len(m.report.Failures) < maxFailures {
 		m.report.Failures = append(m.report.Failures, user+": "+cause.Error())
 	}
-}
-
-// eachUser calls f with the table's user entries, a page at a time.
-func (d *Directory) eachUser(ctx context.Context, pool string, f func([]locator.Entry) error) error {
-	for q := (locator.ListQuery{Prefix: identity.User, Server: pool, Limit: model.MaxBatch}); ; {
-		page, err := d.locator.ListMappings(ctx, q)
-		if err == nil {
-			err = f(page.Entries)
-		}
-		if q.After = page.Next; err != nil || page.Next == "" {
-			return err
-		}
-	}
-}
-
-func (m *mover) selectUsers(ctx context.Context) (lanes map[lane][]string, err error) {
-	ways := 0
-	for _, given := range []bool{len(m.Users) > 0, m.Range != "", m.Share != 0} {
-		if given {
-			ways++
-		}
-	}
-	covers := func(string) bool { return true }
-	switch {
-	case m.locator == nil:
-		return nil, errNoLocator
-	case ways != 1 || m.Share < 0 || m.Share > 1 || m.Share != 0 && m.From == "" || m.Rate < 1:
-		return nil, raftstore.ErrInvalid.Errorf("give one of: users, a range, or a share (up to 100%%) of a pool; and a rate above zero")
-	case m.From != "" && m.From == m.To:
-		return nil, raftstore.ErrInvalid.Errorf("the users are on %s already", m.To)
-	case m.Range != "":
-		if covers, err = locator.Covering(m.Range); err != nil {
-			return nil, err
-		}
-	}
-	lanes = map[lane][]string{}
-	take := func(entries []locator.Entry) error {
-		for _, e := range entries {
-			to, err := m.target(e.User, m.To)
-			switch {
-			case err != nil:
-				return err
-			case e.Server == "":
-				return raftstore.ErrNotFound.Errorf("there is no subscriber %.100q in the locator's table", e.User)
-			case e.Server == to.Name, m.From != "" && e.Server != m.From, m.Range != "" && !slices.ContainsFunc(e.Identities, covers),
-				m.Share != 0 && fraction(e.User, m.From, m.To) > m.Share:
-			default:
-				l := lane{e.Server, to.Name}
-				lanes[l], m.report.Selected = append(lanes[l], e.User), m.report.Selected+1
-			}
-		}
-		m.progress("selecting", m.report.Selected, 0)
-		return nil
-	}
-	if len(m.Users) == 0 {
-		return lanes, m.eachUser(ctx, m.From, take)
-	}
-	var identities []string
-	for _, user := range slices.Compact(slices.Sorted(slices.Values(m.Users))) {
-		identities = append(identities, identity.User+user)
-	}
-	entries, err := m.locator.Entries(ctx, identities)
-	if err != nil {
-		return nil, err
-	}
-	return lanes, take(entries)
-}
-
-// carry moves users along one lane. It fails only if a cluster does.
-func (m *mover) carry(ctx context.Context, l lane, users []string) error {
-	from, fromErr := m.shard(l.from)
-	to, toErr := m.shard(l.to)
-	rounds, cause := map[string]int{}, errors.Join(fromErr, toErr)
-	for cause == nil && len(users) > 0 {
-		parcels, err := m.hand(ctx, from, to, users)
-		if err != nil {
-			return err
-		}
-		users = users[len(parcels):]
-		arrived := map[string][]string{}
-		for _, p := range parcels {
-			switch err := api.ErrorOf(p.Error); {
-			case errors.Is(err, raftstore.ErrRevision) && rounds[p.Name] < maxRounds:
-				rounds[p.Name], users = rounds[p.Name]+1, append(slices.Clip(users), p.Name)
-			case err != nil:
-				m.fail(p.Name, err)
-			case p.MovedTo == "":
-				m.fail(p.Name, fmt.Errorf("it is not on %s, where the table has it; 'slf audit' explains", l.from))
-			default:
-				arrived[p.MovedTo] = append(arrived[p.MovedTo], p.Name)
-			}
-		}
-		for pool, names := range arrived {
-			if err := m.finish(ctx, pool, names); err != nil {
-				return err
-			} else if pool == l.to || m.To == "" {
-				m.report.Moved += len(names)
-			} else if err := m.carry(ctx, lane{pool, l.to}, names); err != nil { // an earlier move took them elsewhere
-				return err
-			}
-		}
-	}
-	for _, user := range users {
-		m.fail(user, cause)
-	}
-	return nil
-}
-
-// hand runs the first three steps for as many of the users as one consignment holds.
-func (m *mover) hand(ctx context.Context, from, to Shard, users []string) (_ []model.Parcel, err error) {
-	if m.keys[to.Name] == nil {
-		if m.keys[to.Name], err = to.ParcelKey(ctx); err != nil {
-			return nil, err
-		}
-	}
-	consignment, err := from.Pack(ctx, users, m.keys[to.Name])
-	if err != nil {
-		return nil, err
-	}
-	parcels, err := to.Stage(ctx, consignment)
-	if err != nil {
-		return nil, err
-	}
-	isStaged := func(p model.Parcel) bool { return p.Stamp != "" && p.Error == nil }
-	released, err := from.Release(ctx, slices.DeleteFunc(slices.Clone(parcels), func(p model.Parcel) bool { return !isStaged(p) }), to.Name, to.Hosts)
-	if err != nil {
-		return nil, err
-	}
-	var gone []string
-	for _, p := range released {
-		if errors.Is(api.ErrorOf(p.Error), raftstore.ErrNotFound) {
-			gone = append(gone, p.Name)
-		}
-	}
-	if len(gone) > 0 {
-		err = to.Settle(ctx, gone, true)
-	}
-	return append(slices.DeleteFunc(parcels, isStaged), released...), err
-}
-
-// finish settles users on the shard that they have been released to, and then tells the table.
-func (d *Directory) finish(ctx context.Context, pool string, users []string) error {
-	shard, err := d.shard(pool)
-	if err == nil {
-		err = shard.Settle(ctx, users, false)
-	}
-	if err != nil {
-		return err
-	}
-	mappings := make([]locator.Mapping, len(users))
-	for i, user := range users {
-		mappings[i] = locator.Mapping{Identity: identity.User + user, Server: pool}
-	}
-	return d.setMappings(ctx, mappings)
 }

@@ -1,13 +1,13 @@
 package shards
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/diameter-slf/slf/locator"
-	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
@@ -18,139 +18,186 @@ type Placed struct {
 	Shard string `json:"shard,omitempty"`
 }
 
-func failure(err error) *model.Failure {
+// A user that keeps moving away from a change is followed so often.
+const maxChases = 8
+
+// errand is one change on its way.
+type errand struct {
+	change model.Change
+	*Placed
+	*standing
+	shard int
+}
+
+func (e *errand) refuse(err error) {
 	classified := raftstore.Classify(err)
-	return &model.Failure{Code: string(classified.Class), Message: classified.Message}
+	e.Outcome = model.Outcome{Name: e.change.Name, Error: &model.Failure{Code: string(classified.Class), Message: classified.Message}}
+}
+
+func (e *errand) isRefused() bool { return e.Error != nil }
+
+func standingsOf(errands []*errand) (standings []*standing) {
+	for _, e := range errands {
+		standings = append(standings, e.standing)
+	}
+	return slices.Compact(slices.SortedFunc(slices.Values(standings), func(a, b *standing) int { return cmp.Compare(a.name, b.name) }))
 }
 
 // Provision applies changes, each on its own: first on the user's shard, and then
-// in the table. A new user goes to the named shard, or else to one by weight.
+// in the table. A new user goes to the named shard, or else to one by weight. Every
+// shard must be up for that, to say that it has no such user. A dry run changes no
+// subscriber and no entry, but may end a move that was left half done.
 func (d *Directory) Provision(ctx context.Context, changes []model.Change, named string, dryRun bool) ([]Placed, error) {
 	if _, err := d.Shards(named); err != nil {
 		return nil, err
 	}
-	placed := make([]Placed, len(changes))
-	mapped, err := d.place(ctx, changes, named, placed)
-	if err != nil {
+	placed, errands := make([]Placed, len(changes)), []*errand(nil)
+	for i, change := range changes {
+		normal, err := change.Normalize()
+		e := &errand{change: normal, Placed: &placed[i], shard: nobody}
+		if err != nil {
+			e.refuse(raftstore.ErrInvalid.Errorf("%v", err))
+		} else {
+			errands = append(errands, e)
+		}
+	}
+	if d.table == nil {
+		return placed, d.send(ctx, 0, errands, dryRun)
+	}
+	if err := d.deliver(ctx, errands, named, dryRun); err != nil {
 		return nil, err
 	}
-	for _, shard := range d.shards {
-		var some []model.Change
-		var places []int
-		for i, p := range placed {
-			if p.Error == nil && p.Shard == shard.Name {
-				some, places = append(some, changes[i]), append(places, i)
-			}
-		}
-		outcomes, err := shard.Provision(ctx, some, dryRun)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", strings.TrimSpace("shard "+shard.Name), err)
-		}
-		for i, outcome := range outcomes {
-			placed[places[i]].Outcome = outcome
-		}
-	}
-	if d.locator == nil || dryRun {
+	if dryRun {
 		return placed, nil
 	}
-	if err := d.mapIdentities(ctx, placed, mapped); err != nil {
+	if err := d.record(ctx, slices.DeleteFunc(errands, (*errand).isRefused)); err != nil {
 		return nil, fmt.Errorf("the shards have the change but the locator does not; run it again: %w", err)
 	}
 	return placed, nil
 }
 
-// place chooses each change's shard, and returns what the table has for its user.
-func (d *Directory) place(ctx context.Context, changes []model.Change, named string, placed []Placed) (mapped []locator.Entry, err error) {
-	if d.locator == nil {
-		return nil, nil
-	}
-	var identities []string
-	counts := make([]int, len(changes))
-	for i, change := range changes {
-		placed[i].Name = change.Name
-		if change, err := change.Normalize(); err != nil {
-			placed[i].Error = failure(raftstore.ErrInvalid.Errorf("%v", err))
-		} else {
-			identities, counts[i] = append(append(identities, identity.User+change.Name), change.AORs...), 1+len(change.AORs)
+// deliver follows the users that move away between being found and being changed.
+func (d *Directory) deliver(ctx context.Context, errands []*errand, named string, dryRun bool) error {
+	for chase := 0; chase < maxChases && len(errands) > 0; chase++ {
+		byShard, err := d.place(ctx, errands, named)
+		if err != nil {
+			return err
+		}
+		errands = nil
+		for shard, some := range byShard {
+			if err := d.send(chasing(ctx, chase), shard, some, dryRun); err != nil {
+				return err
+			}
+			errands = append(errands, slices.DeleteFunc(some, func(e *errand) bool { return !mayHaveMoved(api.ErrorOf(e.Error)) })...)
 		}
 	}
-	entries, err := d.locator.Entries(ctx, identities)
+	return nil
+}
+
+func mayHaveMoved(err error) bool {
+	return errors.Is(err, raftstore.ErrConflict) || errors.Is(err, raftstore.ErrNotFound)
+}
+
+// chasing keeps a further try from being given the refusal of the one before.
+func chasing(ctx context.Context, chase int) context.Context {
+	if key := raftstore.RetryKey(ctx); key != "" && chase > 0 {
+		return raftstore.WithRetryKey(ctx, fmt.Sprint(key, "/", chase))
+	}
+	return ctx
+}
+
+// place chooses each errand's shard. It leaves out those that it refuses, and those
+// that a shard has refused and would again.
+func (d *Directory) place(ctx context.Context, errands []*errand, named string) (map[int][]*errand, error) {
+	names := make([]string, len(errands))
+	for i, e := range errands {
+		names[i] = e.change.Name
+	}
+	standings, err := d.locate(ctx, names, nil)
+	if err == nil {
+		err = d.mendShards(ctx, standings)
+	}
 	if err != nil {
 		return nil, err
 	}
-	mapped = make([]locator.Entry, len(changes))
-	for i, count := range counts {
-		if count == 0 {
+	var placed []*errand
+	for i, e := range errands {
+		if e.standing != nil && e.standing.versionAt(e.shard) == standings[i].versionAt(e.shard) {
 			continue
 		}
-		shard, err := d.choose(changes[i], named, entries[0], entries[1:count])
-		if mapped[i], placed[i].Shard, entries = entries[0], shard.Name, entries[count:]; err != nil {
-			placed[i].Error = failure(err)
+		e.standing, e.Error = standings[i], nil
+		shard, err := d.choose(e.change, named, e.standing)
+		if err != nil {
+			e.refuse(err)
+			continue
 		}
+		e.shard, e.Placed.Shard = d.indexOf(shard.Name), shard.Name
+		placed = append(placed, e)
 	}
-	return mapped, nil
+	if err := d.checkAORs(ctx, placed); err != nil {
+		return nil, err
+	}
+	byShard := map[int][]*errand{}
+	for _, e := range slices.DeleteFunc(placed, (*errand).isRefused) {
+		byShard[e.shard] = append(byShard[e.shard], e)
+	}
+	return byShard, nil
 }
 
-func (d *Directory) choose(change model.Change, named string, user locator.Entry, aors []locator.Entry) (Shard, error) {
-	for _, aor := range aors {
-		if aor.User != "" && aor.User != change.Name {
-			return Shard{}, raftstore.ErrConflict.Errorf("%s belongs to the subscriber %s", aor.Identity, aor.User)
-		}
-	}
+func (d *Directory) choose(change model.Change, named string, s *standing) (Shard, error) {
 	switch {
-	case user.Server != "" && named != "" && named != user.Server:
-		return Shard{}, raftstore.ErrConflict.Errorf("%s is on %s; 'slf move' takes it to %s", change.Name, user.Server, named)
-	case user.Server != "":
-		return d.shard(user.Server)
-	case change.Intent == model.Update:
-		return Shard{}, raftstore.ErrNotFound.Errorf("there is no subscriber %.100q in the locator's table", change.Name)
+	case s.Owner != nobody && named != "" && named != d.shards[s.Owner].Name:
+		return Shard{}, raftstore.ErrConflict.Errorf("%s is on %s; 'slf move' takes it to %s", s.name, d.shards[s.Owner].Name, named)
+	case s.Owner != nobody:
+		return d.shards[s.Owner], nil
+	case !s.Gone, d.isForeign(s.entry), change.Intent == model.Update:
+		return Shard{}, d.whyNoOwner(s)
 	case named != "":
 		return d.shard(named)
+	case s.entry.Server != "": // it was mapped ahead of being added
+		return d.shard(s.entry.Server)
 	default:
 		return d.byWeight(change.Name)
 	}
 }
 
-// strays returns what the table has for a user beside its AORs. An IMSI is no
-// shard's business, and stays.
-func strays(user locator.Entry, aors []string) []string {
-	return slices.DeleteFunc(slices.Clone(user.Identities), func(id string) bool { return slices.Contains(aors, id) || strings.HasPrefix(id, identity.IMSI) })
+func (d *Directory) send(ctx context.Context, shard int, errands []*errand, dryRun bool) error {
+	changes := make([]model.Change, len(errands))
+	for i, e := range errands {
+		changes[i] = e.change
+	}
+	outcomes, err := d.shards[shard].Provision(ctx, changes, dryRun)
+	for i, outcome := range outcomes {
+		errands[i].Outcome = outcome
+	}
+	return d.shards[shard].explain(err)
 }
 
-func (d *Directory) mapIdentities(ctx context.Context, placed []Placed, mapped []locator.Entry) error {
-	var mappings []locator.Mapping
-	var dropped []string
-	for i, p := range placed {
-		if p.Error != nil {
-			continue
+// record maps what the shards have taken. It asks them all about a new user once more,
+// since someone else may have added it to another at the same time.
+func (d *Directory) record(ctx context.Context, errands []*errand) error {
+	var created []*errand
+	var names []string
+	for _, e := range errands {
+		if e.Owner == nobody {
+			created, names = append(created, e), append(names, e.name)
+		} else if e.Effect != model.Created { // that is a retry's first result, which may be out of date
+			e.holding().AORs = e.Outcome.AORs
 		}
-		for _, aor := range p.AORs {
-			if !slices.Contains(mapped[i].Identities, aor) {
-				mappings = append(mappings, locator.Mapping{Identity: aor, Server: p.Shard, User: p.Name})
-			}
-		}
-		dropped = append(dropped, strays(mapped[i], p.AORs)...)
 	}
-	if err := d.setMappings(ctx, mappings); err != nil {
+	standings, err := d.survey(ctx, names)
+	if err != nil {
 		return err
 	}
-	for _, id := range dropped {
-		if _, err := d.locator.DeleteMapping(ctx, id, nil); err != nil {
+	for i, e := range created {
+		e.standing = standings[i]
+		if e.Effect != model.Created || e.Owner != nobody || !e.witnesses[e.shard].Owns() {
+			continue
+		}
+		if _, err := d.shards[e.shard].DeleteSubscriber(unkeyed(ctx), e.name); err != nil {
 			return err
 		}
+		e.refuse(raftstore.ErrConflict.Errorf("%s was added to another shard at the same time; try again", e.name))
 	}
-	return nil
-}
-
-func (d *Directory) setMappings(ctx context.Context, mappings []locator.Mapping) error {
-	const atOnce = 500 // of the longest mappings, one write holds this many
-	for some := range slices.Chunk(mappings, atOnce) {
-		result, err := d.locator.SetMappings(ctx, some, locator.BatchOptions{})
-		if err != nil {
-			return err
-		} else if len(result.Refused) > 0 {
-			return &result.Refused[0].Failure
-		}
-	}
-	return nil
+	return d.mend(ctx, standingsOf(errands))
 }
