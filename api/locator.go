@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -51,6 +52,22 @@ func revisionQuery(ifRevision *raftstore.Revision) url.Values {
 	return query("if_revision", strconv.FormatUint(uint64(*ifRevision), 10))
 }
 
+type forceKey struct{}
+
+// WithForce lets SetMapping, DeleteMapping, SetPool, RenamePool and DeletePool make a change
+// that leaves a shard's users with no way to them.
+func WithForce(ctx context.Context) context.Context { return context.WithValue(ctx, forceKey{}, true) }
+
+// guarded is call for a request that may be forced.
+func guarded[T any](ctx context.Context, c *Client, r request) (T, error) {
+	if ctx.Value(forceKey{}) != nil {
+		forced := query("force", "true")
+		maps.Copy(forced, r.query)
+		r.query = forced
+	}
+	return call[T](ctx, c, r)
+}
+
 // segment escapes one part of a path. Dots alone would be read as a step through the path.
 func segment(text string) string {
 	if strings.Trim(text, ".") == "" {
@@ -82,12 +99,12 @@ func (c *Client) Entries(ctx context.Context, identities []string) (entries []lo
 func (c *Client) SetMapping(ctx context.Context, m locator.Mapping, ifRevision *raftstore.Revision) (locator.Entry, error) {
 	r := withJSON(http.MethodPut, "/v1/mappings/"+segment(m.Identity), MappingChange{m.Server, m.User})
 	r.query = revisionQuery(ifRevision)
-	return call[locator.Entry](ctx, c, r)
+	return guarded[locator.Entry](ctx, c, r)
 }
 
 // DeleteMapping removes an entry and returns it.
 func (c *Client) DeleteMapping(ctx context.Context, identity string, ifRevision *raftstore.Revision) (locator.Entry, error) {
-	return call[locator.Entry](ctx, c, request{method: http.MethodDelete, path: "/v1/mappings/" + segment(identity), query: revisionQuery(ifRevision)})
+	return guarded[locator.Entry](ctx, c, request{method: http.MethodDelete, path: "/v1/mappings/" + segment(identity), query: revisionQuery(ifRevision)})
 }
 
 // SetMappings writes up to locator.MaxBatch mappings in one write.
@@ -130,17 +147,17 @@ func (c *Client) Pool(ctx context.Context, server string) (locator.PoolStatus, e
 
 // SetPool makes or changes a named pool.
 func (c *Client) SetPool(ctx context.Context, change locator.PoolChange) (locator.PoolStatus, error) {
-	return call[locator.PoolStatus](ctx, c, withJSON(http.MethodPut, "/v1/pools/"+segment(change.Name), change))
+	return guarded[locator.PoolStatus](ctx, c, withJSON(http.MethodPut, "/v1/pools/"+segment(change.Name), change))
 }
 
 // RenamePool gives a pool another name, or makes it the pool of another URI.
 func (c *Client) RenamePool(ctx context.Context, from, to string) (locator.PoolStatus, error) {
-	return call[locator.PoolStatus](ctx, c, withJSON(http.MethodPost, "/v1/pools/"+segment(from)+"/rename", PoolRename{to}))
+	return guarded[locator.PoolStatus](ctx, c, withJSON(http.MethodPost, "/v1/pools/"+segment(from)+"/rename", PoolRename{to}))
 }
 
 // DeletePool removes a pool that nothing uses.
 func (c *Client) DeletePool(ctx context.Context, name string) (locator.PoolStatus, error) {
-	return call[locator.PoolStatus](ctx, c, request{method: http.MethodDelete, path: "/v1/pools/" + segment(name)})
+	return guarded[locator.PoolStatus](ctx, c, request{method: http.MethodDelete, path: "/v1/pools/" + segment(name)})
 }
 
 // Routes lists the realm table.

@@ -14,7 +14,8 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-// These calls are a server's. Package shards makes them through a locator.
+// These calls are a server's. A locator has those that create, read, change, deregister
+// and delete subscribers; package shards makes all through a locator.
 
 // Deregistration is the body that ends registrations. With no AORs it ends all.
 type Deregistration struct {

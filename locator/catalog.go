@@ -42,12 +42,13 @@ type storedRoute struct {
 	Pool        poolID `json:"pool,omitempty"`
 }
 
-// catalog holds the pools and routes. It is immutable: a change makes a new one.
+// catalog holds the pools, routes and jobs. It is immutable: a change makes a new one.
 type catalog struct {
 	byID   []*storedPool
 	byName map[string]*storedPool
 	lastID poolID
 	routes map[routeKey]storedRoute
+	jobs   []Job // the oldest first
 }
 
 func newCatalog() *catalog {
@@ -55,7 +56,7 @@ func newCatalog() *catalog {
 }
 
 func (c *catalog) clone() *catalog {
-	return &catalog{slices.Clone(c.byID), maps.Clone(c.byName), c.lastID, maps.Clone(c.routes)}
+	return &catalog{slices.Clone(c.byID), maps.Clone(c.byName), c.lastID, maps.Clone(c.routes), c.jobs}
 }
 
 func (c *catalog) pool(id poolID) *storedPool {

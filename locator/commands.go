@@ -26,6 +26,9 @@ const (
 	opSetRoute    operation = 7
 	opDeleteRoute operation = 8
 	opSetPacked   operation = 9
+	opStartJob    operation = 10
+	opUpdateJob   operation = 11
+	opCancelJob   operation = 12
 )
 
 // An operation that is missing here is never written.
@@ -39,6 +42,9 @@ var operationLevels = map[operation]raftstore.Level{
 	opSetRoute:    raftstore.Level1,
 	opDeleteRoute: raftstore.Level1,
 	opSetPacked:   raftstore.Level2,
+	opStartJob:    raftstore.Level2,
+	opUpdateJob:   raftstore.Level2,
+	opCancelJob:   raftstore.Level2,
 }
 
 // LevelOf implements raftstore.Leveled.
@@ -90,6 +96,12 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		return raftstore.ApplyJSON(payload, s.setRoute)
 	case opDeleteRoute:
 		return raftstore.ApplyJSON(payload, s.deleteRoute)
+	case opStartJob:
+		return raftstore.ApplyJSON(payload, func(job Job) (Job, error) { return s.startJob(job, revision) })
+	case opUpdateJob:
+		return raftstore.ApplyJSON(payload, s.updateJob)
+	case opCancelJob:
+		return raftstore.ApplyJSON(payload, s.cancelJob)
 	default:
 		return nil, fmt.Errorf("operation %d is newer than this release: use a newer slf", op)
 	}

@@ -12,7 +12,8 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-const snapshotVersion = 1
+// A snapshot has the second version if it has jobs.
+const firstSnapshot, secondSnapshot = 1, 2
 
 // snapshotHead is one line of JSON. The table follows it.
 type snapshotHead struct {
@@ -20,6 +21,7 @@ type snapshotHead struct {
 	LastPoolID poolID        `json:"last_pool_id"`
 	Pools      []*storedPool `json:"pools"`
 	Routes     []storedRoute `json:"routes"`
+	Jobs       []Job         `json:"jobs,omitempty"`
 }
 
 type snapshot struct {
@@ -34,7 +36,10 @@ func (m *Machine) Snapshot() (raftstore.Snapshot, error) {
 }
 
 func (s snapshot) Save(w io.Writer) error {
-	head := snapshotHead{Version: snapshotVersion, LastPoolID: s.catalog.lastID, Pools: s.catalog.sortedPools(), Routes: s.catalog.sortedRoutes()}
+	head := snapshotHead{Version: firstSnapshot, LastPoolID: s.catalog.lastID, Pools: s.catalog.sortedPools(), Routes: s.catalog.sortedRoutes()}
+	if len(s.catalog.jobs) > 0 {
+		head.Version, head.Jobs = secondSnapshot, s.catalog.jobs
+	}
 	if err := json.NewEncoder(w).Encode(head); err != nil {
 		return err
 	}
@@ -54,6 +59,13 @@ func (l loaded) Install() error {
 }
 
 func (loaded) Discard() {}
+
+func (l loaded) Level() raftstore.Level {
+	if len(l.state.catalog.Load().jobs) > 0 {
+		return raftstore.Level2
+	}
+	return raftstore.Level1
+}
 
 // Load implements raftstore.StateMachine.
 func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
@@ -84,11 +96,11 @@ func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
 
 func loadCatalog(r *bufio.Reader) (*catalog, error) {
 	var head snapshotHead
-	if err := raftstore.ReadHead(r, snapshotVersion, &head); err != nil {
+	if err := raftstore.ReadHead(r, secondSnapshot, &head); err != nil {
 		return nil, err
 	}
 	c := newCatalog()
-	c.lastID = head.LastPoolID
+	c.lastID, c.jobs = head.LastPoolID, head.Jobs
 	for _, p := range head.Pools {
 		if p == nil || p.ID == 0 || p.ID > maxPoolID || len(p.Hosts) == 0 {
 			return nil, errors.New("a pool is malformed")

@@ -2,9 +2,14 @@ package server
 
 import (
 	"cmp"
+	"context"
+	"log/slog"
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/diameter-slf/slf/api/server/internal/guard"
+	"github.com/diameter-slf/slf/api/server/internal/jobs"
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/locator"
@@ -13,31 +18,36 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-type locatorAPI struct{ *locator.Service }
+type locatorAPI struct {
+	*locator.Service
+	guard *guard.Guard
+	jobs  jobs.Locator
+}
 
-func locatorRoutes(service *locator.Service) []route {
-	l := locatorAPI{service}
+func newLocatorAPI(node Node, log *slog.Logger) locatorAPI {
+	dialer := api.NewDialer(node.Shards)
+	return locatorAPI{
+		Service: node.Locator, guard: guard.New(node.Locator, dialer, log),
+		jobs: jobs.Locator{Service: node.Locator, Store: node.Store, Dialer: dialer, Log: log},
+	}
+}
+
+func (l locatorAPI) tableRoutes() []route {
+	forceable := []string{"force"}
 	return []route{
 		{"GET /v1/mappings", reader, []string{"after", "limit", "prefix", "server"}, replying(l.list)},
 		{"POST /v1/mappings", admin, []string{"dry_run", "move_users"}, replying(l.setAll).reading("text/tab-separated-values")},
 		{"GET /v1/mappings/{identity}", reader, nil, replying(func(x *exchange) (locator.Match, error) { return l.Get(x.PathValue("identity")) })},
-		{"PUT /v1/mappings/{identity}", admin, []string{"if_revision"}, taking(l.set)},
-		{"DELETE /v1/mappings/{identity}", admin, []string{"if_revision"}, replying(l.delete)},
+		{"PUT /v1/mappings/{identity}", admin, []string{"if_revision", "force"}, taking(l.set)},
+		{"DELETE /v1/mappings/{identity}", admin, []string{"if_revision", "force"}, replying(l.delete)},
 		{"POST /v1/entries", reader, nil, taking(func(_ *exchange, identities []string) ([]locator.Entry, error) { return l.Entries(identities) })},
 		{"GET /v1/export", reader, []string{"format"}, action{run: l.export, reply: content{mediaTypes: slices.Collect(maps.Values(exportTypes))}}},
 
 		{"GET /v1/pools", reader, nil, replying(func(*exchange) ([]locator.PoolStatus, error) { return l.Pools() })},
 		{"GET /v1/pools/{name}", reader, nil, replying(func(x *exchange) (locator.PoolStatus, error) { return l.Pool(x.PathValue("name")) })},
-		{"PUT /v1/pools/{name}", admin, nil, taking(func(x *exchange, change locator.PoolChange) (locator.PoolStatus, error) {
-			change.Name = x.PathValue("name")
-			return l.SetPool(x.Context(), change)
-		})},
-		{"POST /v1/pools/{name}/rename", admin, nil, taking(func(x *exchange, rename api.PoolRename) (locator.PoolStatus, error) {
-			return l.RenamePool(x.Context(), x.PathValue("name"), rename.To)
-		})},
-		{"DELETE /v1/pools/{name}", admin, nil, replying(func(x *exchange) (locator.PoolStatus, error) {
-			return l.DeletePool(x.Context(), x.PathValue("name"))
-		})},
+		{"PUT /v1/pools/{name}", admin, forceable, taking(l.setPool)},
+		{"POST /v1/pools/{name}/rename", admin, forceable, taking(l.renamePool)},
+		{"DELETE /v1/pools/{name}", admin, forceable, replying(l.deletePool)},
 
 		{"GET /v1/routes", reader, nil, replying(func(*exchange) ([]locator.Route, error) { return l.Routes() })},
 		{"PUT /v1/routes/{realm}", admin, []string{"application"}, taking(func(x *exchange, change api.RouteChange) (locator.Route, error) {
@@ -55,12 +65,56 @@ func (l locatorAPI) list(x *exchange) (locator.Page, error) {
 	return l.List(locator.ListQuery{After: x.text("after"), Limit: int(x.number("limit")), Prefix: x.text("prefix"), Server: x.text("server")})
 }
 
+func (l locatorAPI) checkMapping(x *exchange, m locator.Mapping) error {
+	if x.flag("force") {
+		return nil
+	}
+	return l.guard.Mappings(x.Context(), []locator.Mapping{m})[0]
+}
+
 func (l locatorAPI) set(x *exchange, change api.MappingChange) (locator.Entry, error) {
-	return l.Set(x.Context(), locator.Mapping{Identity: x.PathValue("identity"), Server: change.Server, User: change.User}, x.ifRevision())
+	m := locator.Mapping{Identity: x.PathValue("identity"), Server: change.Server, User: change.User}
+	if err := l.checkMapping(x, m); err != nil && m.Server != "" {
+		return locator.Entry{}, err
+	}
+	return l.Set(x.Context(), m, x.ifRevision())
 }
 
 func (l locatorAPI) delete(x *exchange) (locator.Entry, error) {
+	if err := l.checkMapping(x, locator.Mapping{Identity: x.PathValue("identity")}); err != nil {
+		return locator.Entry{}, err
+	}
 	return l.Delete(x.Context(), x.PathValue("identity"), x.ifRevision())
+}
+
+// checkDismissal is for a change to a pool that, if ends is set, leaves it no shard.
+func (l locatorAPI) checkDismissal(x *exchange, ends bool) error {
+	if !ends || x.flag("force") {
+		return nil
+	}
+	return l.guard.Dismissal(x.Context(), x.PathValue("name"))
+}
+
+func (l locatorAPI) setPool(x *exchange, change locator.PoolChange) (locator.PoolStatus, error) {
+	if err := l.checkDismissal(x, change.API != nil && len(*change.API) == 0); err != nil {
+		return locator.PoolStatus{}, err
+	}
+	change.Name = x.PathValue("name")
+	return l.SetPool(x.Context(), change)
+}
+
+func (l locatorAPI) renamePool(x *exchange, rename api.PoolRename) (locator.PoolStatus, error) {
+	if err := l.checkDismissal(x, strings.Contains(rename.To, "://")); err != nil { // the pool of a URI has no API
+		return locator.PoolStatus{}, err
+	}
+	return l.RenamePool(x.Context(), x.PathValue("name"), rename.To)
+}
+
+func (l locatorAPI) deletePool(x *exchange) (locator.PoolStatus, error) {
+	if err := l.checkDismissal(x, true); err != nil {
+		return locator.PoolStatus{}, err
+	}
+	return l.DeletePool(x.Context(), x.PathValue("name"))
 }
 
 // setAll takes lines of identity, server and user, with tabs between them.
@@ -77,7 +131,34 @@ func (l locatorAPI) setAll(x *exchange) (locator.BatchResult, error) {
 		m.Server, m.User, _ = strings.Cut(line, "\t")
 		mappings = append(mappings, m)
 	}
-	return l.SetAll(x.Context(), mappings, locator.BatchOptions{DryRun: x.flag("dry_run"), MoveUsers: x.flag("move_users")})
+	options := locator.BatchOptions{DryRun: x.flag("dry_run"), MoveUsers: x.flag("move_users")}
+	if len(mappings) > locator.MaxBatch {
+		return l.SetAll(x.Context(), mappings, options)
+	}
+	return l.setAllBut(x.Context(), mappings, l.guard.Mappings(x.Context(), mappings), options)
+}
+
+// setAllBut reports the mappings that it leaves out among the table's own refusals.
+func (l locatorAPI) setAllBut(ctx context.Context, mappings []locator.Mapping, left map[int]error, options locator.BatchOptions) (locator.BatchResult, error) {
+	if len(left) == 0 {
+		return l.SetAll(ctx, mappings, options)
+	}
+	var kept []locator.Mapping
+	var places []int
+	for i, m := range mappings {
+		if left[i] == nil {
+			kept, places = append(kept, m), append(places, i)
+		}
+	}
+	result, err := l.SetAll(ctx, kept, options)
+	for i := range result.Refused {
+		result.Refused[i].Index = places[result.Refused[i].Index]
+	}
+	for i, cause := range left {
+		result.Refused = append(result.Refused, locator.Refusal{Index: i, Failure: *raftstore.Classify(cause)})
+	}
+	slices.SortFunc(result.Refused, func(a, b locator.Refusal) int { return cmp.Compare(a.Index, b.Index) })
+	return result, err
 }
 
 var exportTypes = map[tabular.Format]string{

@@ -79,6 +79,8 @@ func (d *document) schemaOf(t reflect.Type) *schema {
 		return &schema{Type: "object", Values: d.schemaOf(t.Elem())}
 	case kind == reflect.Bool:
 		return &schema{Type: "boolean"}
+	case kind == reflect.Float64:
+		return &schema{Type: "number"}
 	case kind == reflect.String:
 		return &schema{Type: "string"}
 	case kind != reflect.Struct:
@@ -140,7 +142,7 @@ func TestOpenAPIFileMatchesTheRoutes(t *testing.T) {
 	d.Paths, d.Components.Schemas = map[string]map[string]*operation{}, map[string]*schema{}
 	modes := map[string]Node{locator.Mode: {Locator: &locator.Service{}}, sipapp.Mode: {Server: &sipapp.Server{}}}
 	for _, mode := range slices.Sorted(maps.Keys(modes)) {
-		for _, r := range routesOf(modes[mode], nil) {
+		for _, r := range routesOf(modes[mode], locatorAPI{}, nil) {
 			method, path, _ := strings.Cut(strings.TrimSuffix(r.pattern, "{$}"), " ")
 			if method = strings.ToLower(method); d.Paths[path] == nil {
 				d.Paths[path] = map[string]*operation{}
@@ -149,6 +151,10 @@ func TestOpenAPIFileMatchesTheRoutes(t *testing.T) {
 				d.Paths[path][method] = d.operationOf(r)
 			}
 			op := d.Paths[path][method]
+			// A locator may take more parameters than a server, but all else must be alike.
+			if own := d.operationOf(r); !reflect.DeepEqual([]*payload{op.Body, op.Responses["200"]}, []*payload{own.Body, own.Responses["200"]}) {
+				t.Errorf("%s differs between the modes", r.pattern)
+			}
 			if op.Tags = append(op.Tags, mode); written[path][method] != nil {
 				op.Summary = written[path][method].Summary
 			}

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -56,6 +57,8 @@ type Node struct {
 	// Either Locator or Server is set.
 	Locator *locator.Service
 	Server  *sipapp.Server
+	// Shards is how a locator calls its shards' APIs. Its addresses are not used.
+	Shards api.Config
 	// Counts returns the node's totals of answered requests.
 	Counts func() api.Counts
 	// Trace calls emit with each exchange about an identity, until ctx ends or emit fails.
@@ -84,13 +87,14 @@ func (c Config) Check() error {
 
 // Server is a listening API.
 type Server struct {
-	config   Config
-	loopback bool
-	address  net.Addr
-	http     *http.Server
-	routes   atomic.Pointer[http.ServeMux]
-	stopping context.Context
-	bodies   *budget.Budget
+	config     Config
+	loopback   bool
+	address    net.Addr
+	http       *http.Server
+	routes     atomic.Pointer[http.ServeMux]
+	stopping   context.Context
+	bodies     *budget.Budget
+	background sync.WaitGroup
 }
 
 // Listen answers at once, but only /healthz with success until Serve is called.
@@ -133,20 +137,24 @@ func (s *Server) Address() string { return s.address.String() }
 // Refused counts the requests that were too many to wait their turn.
 func (s *Server) Refused() uint64 { return s.bodies.Refused() }
 
-// Serve starts answering for a node.
+// Serve starts answering for a node. For a locator it also starts running jobs.
 func (s *Server) Serve(node Node) {
 	traffic := &history{}
 	go traffic.record(s.stopping, node.Counts)
-	s.install(routesOf(node, traffic), raftstore.ErrNotFound.Errorf("this node is a %s, and has no such method and path", node.Store.Describe().Mode))
+	sl := newLocatorAPI(node, s.config.Logger)
+	if node.Locator != nil {
+		s.background.Go(func() { sl.jobs.Run(s.stopping) })
+	}
+	s.install(routesOf(node, sl, traffic), raftstore.ErrNotFound.Errorf("this node is a %s, and has no such method and path", node.Store.Describe().Mode))
 }
 
-func routesOf(node Node, traffic *history) []route {
+func routesOf(node Node, sl locatorAPI, traffic *history) []route {
 	routes := slices.Concat([]route{healthRoute}, clusterRoutes(node), watchRoutes(node, traffic), consoleRoutes())
 	if node.Server != nil {
 		routes = append(routes, serverRoutes(node.Server)...)
 	}
 	if node.Locator != nil {
-		routes = append(routes, locatorRoutes(node.Locator)...)
+		routes = slices.Concat(routes, sl.tableRoutes(), sl.subscriberRoutes(), sl.jobRoutes())
 	}
 	return routes
 }
@@ -160,9 +168,18 @@ func (s *Server) install(routes []route, otherwise error) {
 	s.routes.Store(mux)
 }
 
-// Shutdown lets requests finish until ctx ends.
+// Shutdown lets requests, and the batches that jobs are moving, finish until ctx ends.
 func (s *Server) Shutdown(ctx context.Context) {
 	if s.http.Shutdown(ctx) != nil {
 		_ = s.http.Close() // the listener is closed already
+	}
+	ended := make(chan struct{})
+	go func() {
+		s.background.Wait()
+		close(ended)
+	}()
+	select {
+	case <-ended:
+	case <-ctx.Done():
 	}
 }

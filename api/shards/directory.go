@@ -141,6 +141,22 @@ func (d *Directory) ShardOf(ctx context.Context, user string) (Shard, error) {
 	return d.shards[found[0].Owner], nil
 }
 
+// AtOwner calls f with the shard that has a user, and again if the user has just left that.
+func (d *Directory) AtOwner(ctx context.Context, user string, f func(Shard) error) (err error) {
+	var tried *api.Client
+	for range maxChases {
+		shard, notFound := d.ShardOf(ctx, user)
+		if notFound != nil || shard.Client == tried {
+			return cmp.Or(notFound, err)
+		}
+		tried, err = shard.Client, f(shard)
+		if !mayHaveMoved(err) {
+			break
+		}
+	}
+	return err
+}
+
 // fraction maps text evenly to a number between 0 and 1.
 func fraction(parts ...string) float64 {
 	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))

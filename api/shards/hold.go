@@ -56,8 +56,8 @@ func (h *Hold) place(ctx context.Context, shard Shard) error {
 	}
 	h.renewing.Go(func() {
 		for pace.Pause(ctx, holdRenewal) {
-			outcome, err := shard.Hold(ctx, hold)
-			if err != nil && ctx.Err() == nil || err == nil && !outcome.Unbroken {
+			outcome, err := shard.Hold(context.WithoutCancel(ctx), hold) // it must not arrive after the end
+			if err != nil || !outcome.Unbroken {
 				h.broken.Store(true)
 			}
 		}

@@ -41,10 +41,24 @@ type Move struct {
 	// To is empty to spread the users over the shards by weight.
 	To string
 	// Rate bounds the users moved in a second.
-	Rate     int
-	DryRun   bool
+	Rate   int
+	DryRun bool
+	// Resumed passes over Users that no longer exist. Otherwise they are taken for a slip.
+	Resumed  bool
 	Progress func(stage string, done, total int)
 }
+
+// MoveOf returns the move that a job is. That of a drain is for Directory.Drain.
+func MoveOf(r locator.JobRequest) Move {
+	move := Move{Users: r.Users, Range: r.Range, From: r.From, Share: r.Share, To: r.To, Rate: r.Rate}
+	move.Seed = move.seed()
+	if r.Drain {
+		move.Share = 1
+	}
+	return move
+}
+
+func (move Move) seed() string { return cmp.Or(move.Seed, move.From+"\x00"+move.To) }
 
 // MoveReport is the outcome of a move.
 type MoveReport struct {
@@ -96,7 +110,7 @@ func (d *Directory) newMover(move Move) (*mover, error) {
 	}
 	m := &mover{Directory: d, Move: move}
 	m.Users = slices.Compact(slices.Sorted(slices.Values(move.Users)))
-	m.Seed = cmp.Or(move.Seed, move.From+"\x00"+move.To)
+	m.Seed = move.seed()
 	m.limiter = rate.NewLimiter(rate.Limit(move.Rate), min(moveBatch, move.Rate))
 	if move.Range != "" {
 		m.covers, _ = locator.Covering(move.Range) // Check has seen to it
@@ -185,7 +199,7 @@ func (m *mover) run(ctx context.Context) error {
 		err = m.eachSelected(ctx, func(names []string) error { return m.moveAll(ctx, names) })
 	}
 	if err != nil {
-		return fmt.Errorf("the move stopped, with every user still served; run it again to go on: %w", err)
+		return fmt.Errorf("the move stopped, with every user still served: %w", err)
 	}
 	m.report.Selected = m.report.Moved + m.report.Failed // some may have come or gone meanwhile
 	if m.report.Failed > 0 {
@@ -204,10 +218,10 @@ func (m *mover) moveAll(ctx context.Context, names []string) error {
 		cancel()
 		done := m.report.Moved + m.report.Failed
 		m.report.Selected = max(m.report.Selected, done)
-		m.progress("moving", done, m.report.Selected)
 		if err != nil {
 			return err
 		}
+		m.progress("moving", done, m.report.Selected)
 	}
 	return nil
 }

@@ -70,11 +70,6 @@ func (m *mover) eachNamed(ctx context.Context, f func([]*standing) error) error 
 		if err != nil {
 			return err
 		}
-		for _, s := range standings {
-			if s.Owner == nobody {
-				return m.whyNoOwner(s)
-			}
-		}
 		if err := f(standings); err != nil {
 			return err
 		}
@@ -102,7 +97,14 @@ func (m *mover) finishEarlier(ctx context.Context) error {
 		return err
 	}
 	if len(m.Users) > 0 {
-		return m.eachNamed(ctx, finish)
+		return m.eachNamed(ctx, func(standings []*standing) error {
+			for _, s := range standings {
+				if s.Owner == nobody && (!m.Resumed || !s.Gone) {
+					return m.whyNoOwner(s)
+				}
+			}
+			return finish(standings)
+		})
 	}
 	for _, shard := range m.shards {
 		takesPart := m.From == "" || shard.Name == m.From || shard.Name == m.To || m.To == "" && shard.Weight > 0

@@ -15,6 +15,8 @@ import (
 const (
 	// arrivalPatience is how long a request waits for a move to end.
 	arrivalPatience, arrivalPoll = 2 * time.Second, 20 * time.Millisecond
+	// A copy that has been here for this long is not about to be released.
+	releaseExpected = time.Second
 	// So many requests may ask other shards at once. The others wait for the move.
 	maxAsking = 64
 )
@@ -70,7 +72,7 @@ func (c *call) learn(staged *arrivingError) error {
 	fate := c.askAbout(staged)
 	patient := time.Since(c.Received) < arrivalPatience
 	// A client that was sent back to the old shard now could be sent here again, and see a loop.
-	imminent := staged.returning && c.now < staged.transit.Since.Add(arrivalPatience)
+	imminent := staged.returning && c.now < staged.transit.Since.Add(releaseExpected)
 	uncheckable := staged.transit.Ticket == ""
 	switch {
 	case fate == moves.Released:

@@ -70,7 +70,11 @@ func admin(cmd *cobra.Command, run func(session) error) *cobra.Command {
 			return err
 		}
 		defer client.Close()
-		return run(session{out, cmd.Context(), client, config, args})
+		ctx := cmd.Context()
+		if forced, _ := cmd.Flags().GetBool(forceFlag); forced { // most commands have no such flag
+			ctx = api.WithForce(ctx)
+		}
+		return run(session{out, ctx, client, config, args})
 	}
 	return cmd
 }
@@ -95,4 +99,12 @@ func revisionFlag(cmd *cobra.Command) func() *raftstore.Revision {
 		}
 		return new(raftstore.Revision(*revision))
 	}
+}
+
+const forceFlag = "force"
+
+// forceable gives --force to a command that the locator may refuse for a shard's users' sake.
+func forceable(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().Bool(forceFlag, false, "even if that leaves subscribers of a shard with no way to them")
+	return cmd
 }

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"errors"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -131,48 +130,4 @@ Use the survivor that --dry-run shows to be furthest ahead.`,
 		})
 	}
 	return cmd
-}
-
-func backupCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "backup FILE", Short: "Save a running cluster's data; - writes to standard output", Args: arguments(1, 1)}
-	return admin(cmd, func(s session) error {
-		var info raftstore.BackupInfo
-		err := writeFile(cmd, s.args[0], func(w io.Writer) error { return s.client.Backup(s.ctx, w) }, func(r io.Reader) (err error) {
-			info, err = raftstore.InspectBackup(r)
-			return err
-		})
-		if err != nil || s.args[0] == standardStream {
-			return err
-		}
-		return show(s.output, info, func(info raftstore.BackupInfo) { s.linef("saved %s to %s", describeBackup(info), s.args[0]) })
-	})
-}
-
-func describeBackup(info raftstore.BackupInfo) string {
-	return "a " + info.Mode + "'s data of " + info.Taken.Format(time.RFC3339) + " (revision " + number(info.Revision) + ")"
-}
-
-func restoreCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "restore FILE", Short: "Replace a running cluster's data with a backup's", Args: arguments(1, 1),
-		Long: "Replace all the data of a running cluster, old or new, with a backup's. The\nwhole backup is checked before anything changes. - reads standard input.",
-	}
-	dryRun := cmd.Flags().Bool("dry-run", false, "only check the file's checksums; no node is needed")
-	return showing(cmd, func(s session) (raftstore.BackupInfo, error) {
-		file, err := openInput(cmd, s.args[0])
-		if err != nil {
-			return raftstore.BackupInfo{}, err
-		}
-		defer func() { _ = file.Close() }() // it was only read
-		if *dryRun {
-			return raftstore.InspectBackup(file)
-		}
-		return s.client.Restore(s.ctx, file)
-	}, func(out *output, info raftstore.BackupInfo) {
-		if *dryRun {
-			out.linef("the file is intact, and holds %s", describeBackup(info))
-		} else {
-			out.linef("restored %s", describeBackup(info))
-		}
-	})
 }

@@ -40,11 +40,7 @@ func deregisterCommand() *cobra.Command {
 			return nil, err
 		}
 		request.Reason = code
-		return withDirectory(s, func(d *shards.Directory) ([]model.Notice, error) {
-			shard, err := d.ShardOf(s.ctx, s.args[0])
-			if err != nil {
-				return nil, err
-			}
+		return atOwner(s, s.args[0], func(shard shards.Shard) ([]model.Notice, error) {
 			notices, err := shard.Deregister(s.ctx, s.args[0], request)
 			if err != nil {
 				return nil, err
@@ -70,15 +66,18 @@ func deregisterServerCommand() *cobra.Command {
 		if err != nil {
 			return sipapp.Vacated{}, err
 		}
-		return withDirectory(s, func(d *shards.Directory) (total sipapp.Vacated, err error) {
-			all, err := d.Shards("")
-			for _, shard := range all { // one that is down keeps the users of no other registered
-				vacated, failure := shard.DeregisterServer(s.ctx, api.ServerDeregistration{Server: s.args[0], Reason: code, Info: *info})
-				total.Users += vacated.Users
-				if failure != nil {
-					err = errors.Join(err, fmt.Errorf("%s: %w", shard.Client, failure))
+		return withShards(s, "", func(all []shards.Shard) (total sipapp.Vacated, err error) {
+			request := api.ServerDeregistration{Server: s.args[0], Reason: code, Info: *info}
+			err = withoutMoves(s, all, func() (err error) {
+				for _, shard := range all { // one that is down keeps the users of no other registered
+					vacated, failure := shard.DeregisterServer(s.ctx, request)
+					total.Users += vacated.Users
+					if failure != nil {
+						err = errors.Join(err, fmt.Errorf("%s: %w", shard.Client, failure))
+					}
 				}
-			}
+				return err
+			})
 			if err != nil {
 				s.notef("%d users were deregistered at the shards that answered", total.Users)
 			}

@@ -11,7 +11,7 @@ import (
 )
 
 func mapCommand() *cobra.Command {
-	return group("map", "Map identities and rules to servers", mapSetCommand(), mapGetCommand(), mapDeleteCommand(), mapListCommand(),
+	return group("map", "Map identities and rules to servers", forceable(mapSetCommand()), mapGetCommand(), forceable(mapDeleteCommand()), mapListCommand(),
 		importCommand(&cobra.Command{
 			Short: "Add or change the mappings in a file",
 			Long: `Add or change the mappings in a CSV, TSV or JSON Lines file with the columns

@@ -9,7 +9,7 @@ import (
 )
 
 func poolCommand() *cobra.Command {
-	return group("pool", "Manage pools: the ordered hosts of one redundant server", poolSetCommand(), drainCommand(),
+	return group("pool", "Manage pools: the ordered hosts of one redundant server", forceable(poolSetCommand()), drainCommand(),
 		showing(&cobra.Command{Use: "get NAME", Short: "Show a pool", Args: arguments(1, 1)},
 			func(s session) (locator.PoolStatus, error) { return s.client.Pool(s.ctx, s.args[0]) }, showPool),
 		showing(&cobra.Command{Use: "list", Short: "List the pools", Args: cobra.NoArgs},
@@ -19,11 +19,11 @@ func poolCommand() *cobra.Command {
 					out.row(p.Name, number(p.Entries), number(p.Users), strings.Join(p.Hosts, " "))
 				}
 			}),
-		showing(&cobra.Command{
+		showing(forceable(&cobra.Command{
 			Use: "rename OLD NEW", Short: "Rename a pool, or replace a host that entries name by its URI", Args: arguments(2, 2),
 			Example: "  slf pool rename aaa://old.example.com aaa://new.example.com\n  slf pool rename aaa://hss1.example.com east",
-		}, func(s session) (locator.PoolStatus, error) { return s.client.RenamePool(s.ctx, s.args[0], s.args[1]) }, showPool),
-		showing(&cobra.Command{Use: "delete NAME", Short: "Delete a pool that nothing uses", Args: arguments(1, 1)},
+		}), func(s session) (locator.PoolStatus, error) { return s.client.RenamePool(s.ctx, s.args[0], s.args[1]) }, showPool),
+		showing(forceable(&cobra.Command{Use: "delete NAME", Short: "Delete a pool that nothing uses", Args: arguments(1, 1)}),
 			func(s session) (locator.PoolStatus, error) { return s.client.DeletePool(s.ctx, s.args[0]) },
 			func(out *output, p locator.PoolStatus) { out.linef("deleted %s", p.Name) }))
 }

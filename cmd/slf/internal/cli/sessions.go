@@ -49,12 +49,22 @@ func groupCommand() *cobra.Command {
 	signal := func(use, short string, command model.Command) *cobra.Command {
 		cmd := &cobra.Command{Use: use + " GROUP...", Short: short, Args: arguments(1, many)}
 		action := cmd.Flags().String("action", actions[0], "how the client bundles what follows: "+strings.Join(actions, ", "))
+		known := map[string]bool{}
+		cmd.PostRunE = func(_ *cobra.Command, names []string) error {
+			if i := slices.IndexFunc(names, func(name string) bool { return !known[name] }); i >= 0 {
+				return fmt.Errorf("there is no group %q; the others were signalled", names[i])
+			}
+			return nil
+		}
 		return signalCommand(cmd, time.Minute, func(s session, shard shards.Shard) ([]model.Notice, error) {
 			i := slices.Index(actions, strings.ToLower(strings.ReplaceAll(*action, "_", "-")))
 			if i < 0 {
 				return nil, fmt.Errorf("the action %q is none of %s", *action, strings.Join(actions, ", "))
 			}
 			signal, err := shard.SignalGroups(s.ctx, api.Signal{Command: command, Groups: s.args, Action: message.AllGroups + message.ResponseAction(i)})
+			for _, name := range s.args {
+				known[name] = known[name] || err == nil && !slices.Contains(signal.Unknown, name)
+			}
 			return noteGroupSignal(s, signal, err)
 		})
 	}

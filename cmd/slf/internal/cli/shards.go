@@ -25,6 +25,27 @@ func withDirectory[T any](s session, f func(*shards.Directory) (T, error)) (resu
 	return f(directory)
 }
 
+// atOwner runs f on the shard that has the user.
+func atOwner[T any](s session, user string, f func(shards.Shard) (T, error)) (T, error) {
+	return withDirectory(s, func(d *shards.Directory) (result T, err error) {
+		err = d.AtOwner(s.ctx, user, func(shard shards.Shard) (err error) {
+			result, err = f(shard)
+			return err
+		})
+		return result, err
+	})
+}
+
+// withoutMoves runs work that goes from shard to shard, and would miss a user that went the other way.
+func withoutMoves(s session, all []shards.Shard, work func() error) error {
+	if len(all) == 1 {
+		return work()
+	}
+	hold, _ := shards.HoldMoves(s.ctx, all) // work reports a shard that is down, and an older one cannot be held
+	err := work()
+	return errors.Join(err, hold.End(s.ctx))
+}
+
 func shardFlag(cmd *cobra.Command, usage string) *string {
 	return cmd.Flags().String("shard", "", usage)
 }
@@ -81,26 +102,41 @@ func outcomeFlag(cmd *cobra.Command, patience time.Duration) func(session, shard
 func signalCommand(cmd *cobra.Command, patience time.Duration, signal func(session, shards.Shard) ([]model.Notice, error)) *cobra.Command {
 	only, await := shardFlag(cmd, onlyThisShard), outcomeFlag(cmd, patience)
 	return showing(cmd, func(s session) ([]model.Notice, error) {
-		return withShards(s, *only, func(chosen []shards.Shard) (all []model.Notice, unknown error) {
-			for _, shard := range chosen {
-				notices, err := signal(s, shard)
-				if errors.Is(err, raftstore.ErrNotFound) {
-					unknown = err
-					continue
-				} else if err == nil {
-					notices, err = await(s, shard, notices)
-				}
+		return withShards(s, *only, func(chosen []shards.Shard) ([]model.Notice, error) {
+			queued := make([][]model.Notice, len(chosen))
+			err := withoutMoves(s, chosen, func() error { return signalEach(s, chosen, signal, queued) })
+			if err != nil {
+				return nil, err
+			}
+			all := []model.Notice{}
+			for i, shard := range chosen {
+				notices, err := await(s, shard, queued[i])
 				if err != nil {
 					return nil, err
 				}
-				all = append(append([]model.Notice{}, all...), notices...)
+				all = append(all, notices...)
 			}
-			if all != nil {
-				return all, nil
-			}
-			return nil, unknown
+			return all, nil
 		})
 	}, showNotices)
+}
+
+// signalEach fails with ErrNotFound only if every shard does.
+func signalEach(s session, chosen []shards.Shard, signal func(session, shards.Shard) ([]model.Notice, error), queued [][]model.Notice) error {
+	var unknown []error
+	for i, shard := range chosen {
+		notices, err := signal(s, shard)
+		if errors.Is(err, raftstore.ErrNotFound) {
+			unknown = append(unknown, err)
+		} else if err != nil {
+			return err
+		}
+		queued[i] = notices
+	}
+	if len(unknown) == len(chosen) {
+		return unknown[0]
+	}
+	return nil
 }
 
 func describeNotice(n model.Notice) string {

@@ -47,12 +47,10 @@ leaves its field as it is. The file is read and checked as by 'slf map import'.`
 		}),
 		showing(&cobra.Command{Use: "get NAME", Short: "Show a subscriber, its registration, and its latest notices", Args: arguments(1, 1)},
 			func(s session) (model.Detail, error) {
-				return withDirectory(s, func(d *shards.Directory) (model.Detail, error) {
-					shard, err := d.ShardOf(s.ctx, s.args[0])
-					if err != nil {
-						return model.Detail{}, err
-					}
-					return shard.Subscriber(s.ctx, s.args[0])
+				return atOwner(s, s.args[0], func(shard shards.Shard) (model.Detail, error) {
+					detail, err := shard.Subscriber(s.ctx, s.args[0])
+					detail.Shard = shard.Name
+					return detail, err
 				})
 			}, showSubscriber),
 		subscriberDeleteCommand(), deregisterCommand(), deregisterServerCommand(),
@@ -164,6 +162,7 @@ func readPassword(cmd *cobra.Command) (string, error) {
 
 func showSubscriber(out *output, d model.Detail) {
 	out.field("name", d.Name)
+	out.field("shard", d.Shard)
 	for _, field := range model.Fields() {
 		if text := field.Text(&d.Subscriber); field.Name != "profiles" && text != "false" {
 			out.field(strings.ReplaceAll(field.Name, "_", " "), text)

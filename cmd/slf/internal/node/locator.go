@@ -48,6 +48,7 @@ func (l *Locator) attach(n *parts) error {
 	l.Lease = n.store
 	n.peering.Handler = agent.New(l.Config)
 	n.served.Locator = locator.NewService(n.store, l.Table, peering.CanonicalURI)
+	n.served.Shards = n.client
 	n.aliases = func(text string) []string {
 		match, _ := n.served.Locator.Get(text) // an identity with no entry has no others
 		if match.Entry.User == "" {
