@@ -88,7 +88,7 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 		moves:     mover,
 		signals:   signals.Service{Shard: shared},
 		listing:   listing.Service{Shard: shared},
-		upkeep:    upkeep.Service{Shard: shared, Moves: mover, Restarts: restarts, CallRetention: config.CallRetention},
+		upkeep:    upkeep.Service{Shard: shared, Restarts: restarts, CallRetention: config.CallRetention},
 	}, nil
 }
 

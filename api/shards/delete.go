@@ -125,8 +125,7 @@ func (del *deletion) strike(ctx context.Context) (tried bool, err error) {
 		return tried, nil
 	}
 	del.found = true
-	_, err = del.take(ctx, map[*standing][]ownership.Step{del.standing: discards})
-	return true, err
+	return true, del.take(ctx, map[*standing][]ownership.Step{del.standing: discards})
 }
 
 func (del *deletion) conclude(ctx context.Context) error {

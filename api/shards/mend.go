@@ -27,9 +27,8 @@ func (s *standing) steps() []ownership.Step {
 	return s.Steps
 }
 
-// take carries out each user's steps in order, and reports for whom all applied.
-func (d *Directory) take(ctx context.Context, plans map[*standing][]ownership.Step) (map[*standing]bool, error) {
-	whole := map[*standing]bool{}
+// take carries out each user's steps in order, until one does not apply.
+func (d *Directory) take(ctx context.Context, plans map[*standing][]ownership.Step) error {
 	for len(plans) > 0 {
 		users, rulings := map[int][]*standing{}, map[int][]model.Ruling{}
 		for s, steps := range plans {
@@ -41,10 +40,9 @@ func (d *Directory) take(ctx context.Context, plans map[*standing][]ownership.St
 		for shard, some := range rulings {
 			applied, err := d.shards[shard].rule(unkeyed(ctx), some)
 			if err != nil {
-				return nil, err
+				return err
 			}
 			for i, s := range users[shard] {
-				whole[s] = applied[i]
 				if applied[i] && len(plans[s]) > 1 {
 					remaining[s] = plans[s][1:]
 				}
@@ -52,7 +50,7 @@ func (d *Directory) take(ctx context.Context, plans map[*standing][]ownership.St
 		}
 		plans = remaining
 	}
-	return whole, nil
+	return nil
 }
 
 // mendShards takes the steps that the verdicts call for, and updates the standings.
@@ -66,7 +64,7 @@ func (d *Directory) mendShards(ctx context.Context, standings []*standing) error
 		for _, s := range standings {
 			plans[s] = s.steps()
 		}
-		if _, err := d.take(ctx, plans); err != nil {
+		if err := d.take(ctx, plans); err != nil {
 			return err
 		}
 		after, err := d.survey(ctx, namesOf(standings))
@@ -134,8 +132,7 @@ func (d *Directory) closeMoves(ctx context.Context, standings []*standing) error
 			}
 		}
 	}
-	_, err := d.take(ctx, plans)
-	return err
+	return d.take(ctx, plans)
 }
 
 // FinishMoves ends the moves that began at least so long ago and were left half done, by

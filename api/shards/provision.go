@@ -122,7 +122,7 @@ func (d *Directory) place(ctx context.Context, errands []*errand, named string) 
 	}
 	var placed []*errand
 	for i, e := range errands {
-		if e.standing != nil && e.standing.versionAt(e.shard) == standings[i].versionAt(e.shard) {
+		if e.standing != nil && e.versionAt(e.shard) == standings[i].versionAt(e.shard) {
 			continue
 		}
 		e.standing, e.Error = standings[i], nil
@@ -131,7 +131,7 @@ func (d *Directory) place(ctx context.Context, errands []*errand, named string) 
 			e.refuse(err)
 			continue
 		}
-		e.shard, e.Placed.Shard = d.indexOf(shard.Name), shard.Name
+		e.shard, e.Shard = d.indexOf(shard.Name), shard.Name
 		placed = append(placed, e)
 	}
 	if err := d.checkAORs(ctx, placed); err != nil {
@@ -182,7 +182,7 @@ func (d *Directory) record(ctx context.Context, errands []*errand) error {
 		if e.Owner == nobody {
 			created, names = append(created, e), append(names, e.name)
 		} else if e.Effect != model.Created { // that is a retry's first result, which may be out of date
-			e.holding().AORs = e.Outcome.AORs
+			e.holding().AORs = e.AORs
 		}
 	}
 	standings, err := d.survey(ctx, names)

@@ -18,7 +18,7 @@ import (
 
 // Each folder of testdata/formats holds what one format version stored: data
 // directories with a snapshot and a log after it, backups, and exports. They
-// never change. To add the current version's, run this test with
+// never change. To add the current version's, run these tests with
 // TEST_SLF_NEW_FIXTURES=testdata/formats/vN.
 func TestStoredFormatsOpen(t *testing.T) {
 	t.Parallel()
@@ -48,6 +48,29 @@ func TestStoredFormatsOpen(t *testing.T) {
 	}
 }
 
+// The folder "all" is a backup of two shards, taken with a user at each stage of its life.
+func TestBackupOfADeploymentOpens(t *testing.T) {
+	t.Parallel()
+	if dir := os.Getenv("TEST_SLF_NEW_FIXTURES"); dir != "" {
+		sl, east, west := harness.Sharded(t)
+		sl.Import([]string{"home", "staged", "released", "moved", "deleted"}, "--shard", "east")
+		halfMove(t, "staged", east, west, harness.Staged)
+		halfMove(t, "released", east, west, harness.Released)
+		sl.CLI("move", "moved", "deleted", "--to", "west").OK()
+		sl.CLI("subscriber", "delete", "deleted").OK()
+		sl.CLI("backup", "--all", filepath.Join(dir, "all")).OK()
+	}
+	dirs := Must(filepath.Glob("testdata/formats/*/all"))
+	Equal(t, "there are some", len(dirs) > 0, true)
+	for _, dir := range dirs {
+		sl, _, _ := harness.Sharded(t)
+		sl.CLI("restore", "--all", dir).OK("4 subscribers, 2 differences, 2 repaired")
+		sl.CLI("job", "list").OK("done", "move deleted moved to west")
+		Equal(t, "users on west", usersOn(sl, "west"), 2)
+		newSIPServer(t, "registrar", sl).enrol("released")
+	}
+}
+
 var provisions = map[string]string{"locator": "map", "server": "subscriber"}
 
 func sortedLines(text string) string {
@@ -60,7 +83,7 @@ func fixtureNode(t *testing.T, mode string) *harness.Node {
 }
 
 func writeFixtures(t *testing.T, dir string) {
-	Check(t, os.Mkdir(dir, 0o755))
+	Check(t, os.MkdirAll(dir, 0o755))
 	sl, server := fixtureNode(t, "locator").Start().Ready(), fixtureNode(t, "server").Start().Ready()
 	sl.CLI("pool", "set", "east", "aaa://hss1.example.com", "aaa://hss2.example.com").OK()
 	sl.CLI("map", "set", alice, "east", "--user", "alice").OK()

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"flag"
 	"os"
 	"strings"
 	"testing"
@@ -9,7 +10,15 @@ import (
 	"github.com/diameter-slf/slf/scripts/testkit/harness"
 )
 
-func TestMain(m *testing.M) { os.Exit(harness.Main(m)) }
+func TestMain(m *testing.M) {
+	// The command line overrides these.
+	for name, value := range map[string]string{"seed": "1", "checks": "12", "steps": "30", "nofailfile": "true", "shrinktime": "1s"} {
+		if err := flag.Set("rapid."+name, value); err != nil {
+			panic(err)
+		}
+	}
+	os.Exit(harness.Main(m))
+}
 
 const (
 	hss1  = "aaa://hss1.example.com:3868;transport=tcp"

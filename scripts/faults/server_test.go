@@ -122,12 +122,16 @@ func (w *traffic) step(ctx context.Context, random *rand.Rand) (err error) {
 	return nil
 }
 
-// Half-way, the mover is killed, and so is the old shard's leader.
+// Half-way, the CLI is killed, and so are the leaders of the locator and of the old shard.
 func TestUsersMoveUnderLoadAcrossACrash(t *testing.T) {
 	const count, workers = 100_000, 16
 	east := harness.NewCluster(t, "server", "east%d.example.com", 3, "--lease", "5s").Found()
-	sl, west, users := harness.Locator(t, "--lease", "5s"), harness.Server(t, "--lease", "5s"), userNames(count)
+	locators := harness.NewCluster(t, "locator", "sl%d.example.com", 3, "--lease", "5s").Found()
+	west, users := harness.Server(t, "--lease", "5s"), userNames(count)
 	east.AwaitRoles(3, 0)
+	locators.AwaitRoles(3, 0)
+	driver := locators.Leader()
+	sl := locators.Without(driver)[0]
 	sl.AddShard("east", east...)
 	sl.AddShard("west", west)
 	sl.Import(users, "--shard", "east")
@@ -154,9 +158,11 @@ func TestUsersMoveUnderLoadAcrossACrash(t *testing.T) {
 	onWest := func() locator.PoolStatus { return Must(client.Pool(t.Context(), "west")) }
 	Within(t, 10*Patience, "half of the users to move", func() error { return Want(onWest().Users >= count/2, true) })
 	mover.Kill()
-	east.Leader().Kill()
+	eastLeader := east.Leader()
+	driver.Kill()
+	eastLeader.Kill()
 	Equal(t, "the move was cut short", onWest().Users < count, true)
-	sl.CLI(drain...).OK()
+	sl.CLI("job", "watch", fmt.Sprint(Must(client.Jobs(t.Context()))[0].ID), "--wait", "1m").OK(fmt.Sprintf("moved %d of %d", count, count))
 	moved.Store(true)
 	working.Wait()
 

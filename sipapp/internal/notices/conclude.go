@@ -59,38 +59,20 @@ func conclude(t *kv.Txn, e errand, now model.Instant) {
 	}
 }
 
-// concludeGroup applies RFC 9390 §4.4.3 and §4.4.4 to the answer to a group command.
+// concludeGroup ends the sessions that a group ASR has, and falls back on single commands for the rest.
 func (c *Courier) concludeGroup(ctx context.Context, e *errand) error {
 	var answer message.SessionAnswer
 	message.Decode(e.answer.AVPs(), &answer)
 	c.GroupWork.Lock()
 	defer c.GroupWork.Unlock()
-	n, named := e.notice, e.request.Find(wire.SessionID).Text()
-	failed, leave := map[string]bool{}, n.Groups
-	for _, id := range answer.FailedSessions() {
-		failed[id] = true
-	}
-	isDone := func(m groups.Member) bool { return answer.Result.IsSuccess() && !failed[m.Session] }
-	if answer.Result.IsSuccess() && len(answer.Groups) == 0 { // the client took it for the named session alone
-		isDone, leave = func(m groups.Member) bool { return m.Session == named }, nil
-	}
-	addressed := map[groups.Member]bool{}
-	for _, m := range e.members {
-		addressed[m] = true
-	}
-	var done, remaining []groups.Member
-	for _, m := range groups.Members(c.DB, n.To.Host, n.Groups...) {
-		if !addressed[m] { // it joined while the command was out, so the answer says nothing of it
-			continue
-		}
-		if !isDone(m) {
-			remaining = append(remaining, m)
-		} else if n.Command == model.ASR {
-			done = append(done, m)
-		}
+	n := e.notice
+	command := groups.Command{Groups: n.Groups, Session: e.request.Find(wire.SessionID).Text(), Members: e.members}
+	outcome := command.Conclude(answer, groups.Members(c.DB, n.To.Host, n.Groups...))
+	if n.Command != model.ASR {
+		outcome.Done = nil
 	}
 	ctx = context.WithoutCancel(ctx) // the time for the answer is not the time for this
-	_, endErr := groups.Each(ctx, c.DB, done, groups.End)
-	_, singlyErr := groups.Each(ctx, c.DB, remaining, groups.Singly(n.Command, model.At(time.Now()), leave...))
+	_, endErr := groups.Each(ctx, c.DB, outcome.Done, groups.End)
+	_, singlyErr := groups.Each(ctx, c.DB, outcome.Remaining, groups.Singly(n.Command, model.At(time.Now()), outcome.Leave...))
 	return errors.Join(endErr, singlyErr)
 }

@@ -45,23 +45,25 @@ func (s Service) Provision(ctx context.Context, changes []model.Change, dryRun b
 	if err := s.Moves.Resolve(ctx, names); err != nil {
 		return nil, err
 	}
-	apply := func(t *kv.Txn, i int) (model.Outcome, error) {
-		outcome, refusal := s.provision(t, changes[i])
-		outcome.Name, outcome.Error = changes[i].Name, shard.FailureOf(refusal)
-		return outcome, nil
-	}
 	if !dryRun {
-		return kv.OnceEach(ctx, s.DB, kv.NewRequest(ctx, s.DB, "provision", changes), len(changes), apply)
+		request := kv.NewRequest(ctx, s.DB, "provision", changes)
+		return kv.OnceEach(ctx, s.DB, request, len(changes), func(t *kv.Txn, i int) (model.Outcome, error) { return s.apply(t, changes[i]), nil })
 	}
 	outcomes := make([]model.Outcome, len(changes))
-	for i := range changes {
-		outcome, err := kv.View(s.DB, func(t *kv.Txn) (model.Outcome, error) { return apply(t, i) })
+	for i, change := range changes {
+		outcome, err := kv.View(s.DB, func(t *kv.Txn) (model.Outcome, error) { return s.apply(t, change), nil })
 		if err != nil {
 			return nil, err
 		}
 		outcomes[i] = outcome
 	}
 	return outcomes, nil
+}
+
+func (s Service) apply(t *kv.Txn, change model.Change) model.Outcome {
+	outcome, refusal := s.provision(t, change)
+	outcome.Name, outcome.Error = change.Name, shard.FailureOf(refusal)
+	return outcome
 }
 
 // provision writes nothing if it fails.

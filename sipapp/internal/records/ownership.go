@@ -171,15 +171,3 @@ func PutHolds(t *kv.Txn, holds Holds) {
 	}
 	t.Put(holdsKey, Encode(holds))
 }
-
-// Surveyed reports whether MarkSurveyed has been called for this data.
-func Surveyed(t *kv.Txn) bool {
-	_, surveyed := t.Get(surveyedKey)
-	return surveyed
-}
-
-// MarkSurveyed notes that every move that the first release left has its Transit.
-func MarkSurveyed(t *kv.Txn) {
-	t.MarkLevel2()
-	t.Put(surveyedKey, nil)
-}

@@ -38,7 +38,7 @@ const (
 	TransitKeys     = "x" // name: Transit
 	groupNoticeKeys = "j" // id of a pending group command
 	holdsKey        = "z" // Holds
-	surveyedKey     = "v" // what the first release left of moves has its Transit
+	migratedKey     = "v"
 )
 
 // separator ends a part of a key. Names that go into keys hold no control characters.
@@ -133,4 +133,16 @@ func Secret(t *kv.Txn, fresh func() []byte) []byte {
 		t.Put(secretKey, secret)
 	}
 	return secret
+}
+
+// Migrated reports whether MarkMigrated has been called for this data.
+func Migrated(t *kv.Txn) bool {
+	_, migrated := t.Get(migratedKey)
+	return migrated
+}
+
+// MarkMigrated notes that nothing is left as the first release stored it that must not be.
+func MarkMigrated(t *kv.Txn) {
+	t.MarkLevel2()
+	t.Put(migratedKey, nil)
 }

@@ -8,9 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/diameter-slf/slf/internal/pace"
-	"github.com/diameter-slf/slf/sipapp/internal/moves"
-
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/peering"
@@ -30,7 +27,6 @@ const (
 // Service is one replica's part in that work.
 type Service struct {
 	*shard.Shard
-	Moves         moves.Service
 	Restarts      *Restarts
 	CallRetention time.Duration
 }
@@ -43,7 +39,7 @@ func (s Service) Run(ctx context.Context, node *peering.Node) {
 	beside.Go(func() {
 		(&notices.Courier{DB: s.DB, Node: node, Log: s.Log, GroupWork: &s.GroupWork}).Run(ctx)
 	})
-	beside.Go(func() { s.openOldMoves(ctx) })
+	beside.Go(func() { s.keepMigrating(ctx) })
 	for ticks := time.Tick(sweepInterval); ctx.Err() == nil; <-ticks {
 		err := s.Restarts.clear(func(host string, id uint32) error {
 			return sessions.ClearRestarted(ctx, s.DB, model.Client{Host: host}, id)
@@ -57,18 +53,6 @@ func (s Service) Run(ctx context.Context, node *peering.Node) {
 		}
 		if err != nil {
 			s.Log.Debug("expiry will be tried again", "error", err)
-		}
-	}
-}
-
-// openOldMoves keeps looking, since a restore may bring the first release's data back.
-func (s Service) openOldMoves(ctx context.Context) {
-	for pace.Pause(ctx, sweepInterval) {
-		if !s.DB.Store.IsLeader() {
-			continue
-		}
-		if err := s.Moves.OpenOldMoves(ctx); err != nil {
-			s.Log.Debug("the search for unfinished moves will be tried again", "error", err)
 		}
 	}
 }

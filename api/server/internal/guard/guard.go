@@ -52,11 +52,10 @@ func (g *Guard) shards() map[string]locator.Pool {
 	return shards
 }
 
-// ask reports whether the shard answered.
-func (g *Guard) ask(ctx context.Context, pool locator.Pool, question func(context.Context, *api.Client) error) bool {
+func (g *Guard) ask(ctx context.Context, pool locator.Pool, question func(context.Context, *api.Client) error) {
 	key := strings.Join(pool.API, ",")
 	if since, wasSilent := g.silent.Load(key); wasSilent && time.Since(since.(time.Time)) < silenceRemembered {
-		return false
+		return
 	}
 	patient, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -68,7 +67,6 @@ func (g *Guard) ask(ctx context.Context, pool locator.Pool, question func(contex
 		g.silent.Store(key, time.Now())
 		g.log.Warn("changing the table without asking a shard whether that strands its users", "pool", pool.Name, "error", err)
 	}
-	return err == nil
 }
 
 // eviction is a change that takes a user, or one of its identities, away from a shard.
@@ -98,17 +96,21 @@ func (g *Guard) Mappings(ctx context.Context, mappings []locator.Mapping) map[in
 }
 
 func (g *Guard) evictions(mappings []locator.Mapping, shards map[string]locator.Pool) map[string][]eviction {
+	identities, users := make([]string, len(mappings)), make([]string, len(mappings))
+	for i, m := range mappings {
+		identities[i], users[i] = m.Identity, m.Identity
+		if m.User != "" {
+			users[i] = identity.User + m.User
+		}
+	}
+	entries, identityErr := g.service.Entries(identities)
+	userEntries, userErr := g.service.Entries(users)
+	if identityErr != nil || userErr != nil {
+		return nil
+	}
 	byPool := map[string][]eviction{}
 	for i, m := range mappings {
-		identities := []string{m.Identity}
-		if m.User != "" {
-			identities = append(identities, identity.User+m.User)
-		}
-		entries, err := g.service.Entries(identities)
-		if err != nil {
-			continue
-		}
-		own, joined := entries[0], entries[len(entries)-1]
+		own, joined := entries[i], userEntries[i]
 		switch leaves := m.Server == "" || m.User != "" && m.User != own.User; {
 		case own.User == "":
 		case leaves && !strings.HasPrefix(own.Identity, identity.User):
