@@ -119,6 +119,6 @@ func TestNewerFormatsAreRefused(t *testing.T) {
 	Fails(t, err, "newer")
 	_, err = machine.Apply(1, []byte{commandVersion, 200})
 	Fails(t, err, "newer")
-	_, err = machine.Load(bufio.NewReader(bytes.NewReader(bytes.Replace(save(machine), []byte(`"version":1`), []byte(`"version":2`), 1))))
-	Fails(t, err, "version 2", "newer")
+	_, err = machine.Load(bufio.NewReader(bytes.NewReader(bytes.Replace(save(machine), []byte(`"version":1`), []byte(`"version":3`), 1))))
+	Fails(t, err, "version 3", "newer")
 }
