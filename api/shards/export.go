@@ -42,12 +42,8 @@ func ExportSubscribers(ctx context.Context, shards []Shard, w io.Writer, format 
 // subscribersOf gives both of two users that have one name, since either may be the right one.
 func (d *Directory) subscribersOf(ctx context.Context, listed []*standing) (subscribers []*model.Subscriber, err error) {
 	unsure := slices.DeleteFunc(slices.Clone(listed), (*standing).isPlain)
-	surveyed, err := d.surveyWith(ctx, namesOf(unsure), true)
-	if err != nil {
+	if err := d.askAll(ctx, unsure, true); err != nil {
 		return nil, err
-	}
-	for i, s := range unsure {
-		*s = *surveyed[i]
 	}
 	for _, s := range listed {
 		s.judge()

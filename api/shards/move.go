@@ -5,8 +5,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
 	"github.com/diameter-slf/slf/locator"
@@ -15,8 +17,8 @@ import (
 
 const (
 	// DefaultRate is in users per second.
-	DefaultRate = 2000
-	moveBatch   = 200
+	DefaultRate              = 2000
+	moveBatch, batchesAtOnce = 200, 3
 	// A user that changes between being packed and released is packed again, so often.
 	maxRounds = 100
 	// One that a shard refuses is tried so often, each time after a repair.
@@ -209,21 +211,37 @@ func (m *mover) run(ctx context.Context) error {
 }
 
 func (m *mover) moveAll(ctx context.Context, names []string) error {
+	var reporting sync.Mutex
+	settings := *m
+	batches, going := errgroup.WithContext(ctx)
+	batches.SetLimit(batchesAtOnce)
 	for some := range slices.Chunk(names, m.limiter.Burst()) {
-		if err := m.limiter.WaitN(ctx, len(some)); err != nil {
-			return err
+		if err := m.limiter.WaitN(going, len(some)); err != nil {
+			return cmp.Or(batches.Wait(), err)
 		}
-		lingering, cancel := linger(ctx)
-		err := m.carry(lingering, some)
-		cancel()
-		done := m.report.Moved + m.report.Failed
-		m.report.Selected = max(m.report.Selected, done)
-		if err != nil {
+		batches.Go(func() error {
+			lingering, cancel := linger(ctx)
+			defer cancel()
+			batch := settings
+			batch.report = MoveReport{}
+			err := batch.carry(lingering, some)
+			reporting.Lock()
+			defer reporting.Unlock()
+			m.report.add(batch.report)
+			if err == nil {
+				m.progress("moving", m.report.Moved+m.report.Failed, m.report.Selected)
+			}
 			return err
-		}
-		m.progress("moving", done, m.report.Selected)
+		})
 	}
-	return nil
+	return batches.Wait()
+}
+
+func (r *MoveReport) add(batch MoveReport) {
+	r.Moved += batch.Moved
+	r.Failed += batch.Failed
+	r.Selected = max(r.Selected, r.Moved+r.Failed)
+	r.Failures = append(r.Failures, batch.Failures[:min(len(batch.Failures), maxFailures-len(r.Failures))]...)
 }
 
 // linger returns a context that outlasts ctx by the time that a batch needs to end cleanly.

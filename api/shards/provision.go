@@ -1,10 +1,10 @@
 package shards
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/diameter-slf/slf/api"
@@ -36,11 +36,13 @@ func (e *errand) refuse(err error) {
 
 func (e *errand) isRefused() bool { return e.Error != nil }
 
-func standingsOf(errands []*errand) (standings []*standing) {
+// standingsOf gives the last of a user's, if a batch changes it more than once.
+func standingsOf(errands []*errand) []*standing {
+	last := map[string]*standing{}
 	for _, e := range errands {
-		standings = append(standings, e.standing)
+		last[e.name] = e.standing
 	}
-	return slices.Compact(slices.SortedFunc(slices.Values(standings), func(a, b *standing) int { return cmp.Compare(a.name, b.name) }))
+	return slices.SortedFunc(maps.Values(last), byName)
 }
 
 // Provision applies changes, each on its own: first on the user's shard, and then

@@ -72,7 +72,7 @@ func (d *Directory) takeUpTo(listings []listing, horizon string) []*standing {
 			d.note(found[name], shard, l.testimony, l.Items[0])
 		}
 	}
-	return inOrder(slices.Sorted(maps.Keys(found)), found)
+	return slices.SortedFunc(maps.Values(found), byName)
 }
 
 // among returns the directory of some shards alone, for a scan of those.

@@ -1,6 +1,7 @@
 package shards
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -49,8 +50,8 @@ func (s *standing) isPlain() bool {
 	return records == 0 || holdings == 1 && slices.ContainsFunc(s.witnesses, ownership.Witness.Owns)
 }
 
-func (s *standing) hasSameClaims(other *standing) bool {
-	return slices.EqualFunc(s.witnesses, other.witnesses, func(a, b ownership.Witness) bool { return a.Version == b.Version })
+func (s *standing) hasClaims(others []ownership.Witness) bool {
+	return slices.EqualFunc(s.witnesses, others, func(a, b ownership.Witness) bool { return a.Version == b.Version })
 }
 
 func (d *Directory) whyNoOwner(s *standing) error {
@@ -85,6 +86,8 @@ func (d *Directory) newStandings(ctx context.Context, names []string) ([]*standi
 	}
 	return standings, err
 }
+
+func byName(a, b *standing) int { return cmp.Compare(a.name, b.name) }
 
 func namesOf(standings []*standing) []string {
 	names := make([]string, len(standings))
@@ -136,46 +139,42 @@ func (s *standing) judge() { s.Verdict = ownership.Judge(s.witnesses, s.entry.Se
 
 // survey asks every shard. It changes nothing.
 func (d *Directory) survey(ctx context.Context, names []string) ([]*standing, error) {
-	return d.surveyWith(ctx, names, false)
+	standings, err := d.newStandings(ctx, names)
+	if err != nil {
+		return nil, err
+	}
+	return standings, d.askAll(ctx, standings, false)
 }
 
-// surveyWith reads until two readings agree, which makes them the state of one moment.
-func (d *Directory) surveyWith(ctx context.Context, names []string, provisioned bool) ([]*standing, error) {
-	found := map[string]*standing{}
-	for unsure, readings := names, 0; len(unsure) > 0; readings++ {
+// askAll replaces the claims and verdicts. It reads until two readings agree, which
+// makes them the state of one moment.
+func (d *Directory) askAll(ctx context.Context, standings []*standing, provisioned bool) error {
+	for readings := 0; len(standings) > 0; readings++ {
 		if readings == maxReadings {
-			return nil, raftstore.ErrUnavailable.Errorf("%s keeps moving", unsure[0])
+			return raftstore.ErrUnavailable.Errorf("%s keeps moving", standings[0].name)
 		}
-		standings, err := d.newStandings(ctx, unsure)
-		if err != nil {
-			return nil, err
+		before, everywhere := make([][]ownership.Witness, len(standings)), map[int][]*standing{}
+		for i, s := range standings {
+			before[i] = s.witnesses
+			s.witnesses, s.held = make([]ownership.Witness, len(d.shards)), false
 		}
-		everywhere := map[int][]*standing{}
 		for shard := range d.shards {
 			everywhere[shard] = standings
 		}
 		if err := d.hear(ctx, everywhere, provisioned); err != nil {
-			return nil, err
+			return err
 		}
-		unsure = nil
-		for _, s := range standings {
-			before := found[s.name]
-			if !s.isPlain() && (readings == 0 || !s.hasSameClaims(before)) {
-				unsure = append(unsure, s.name)
+		var unsure []*standing
+		for i, s := range standings {
+			if s.isPlain() || readings > 0 && s.hasClaims(before[i]) {
+				s.judge()
+			} else {
+				unsure = append(unsure, s)
 			}
-			s.judge()
-			found[s.name] = s
 		}
+		standings = unsure
 	}
-	return inOrder(names, found), nil
-}
-
-func inOrder(names []string, found map[string]*standing) []*standing {
-	standings := make([]*standing, len(names))
-	for i, name := range names {
-		standings[i] = found[name]
-	}
-	return standings
+	return nil
 }
 
 // locate is survey, but asks no other shard about a user that the likely one owns. That
@@ -198,19 +197,12 @@ func (d *Directory) locate(ctx context.Context, names []string, likely map[strin
 	if err := d.hear(ctx, byShard, false); err != nil {
 		return nil, err
 	}
-	var elsewhere []string
-	found := map[string]*standing{}
+	var elsewhere []*standing
 	for _, s := range standings {
-		if slices.ContainsFunc(s.witnesses, ownership.Witness.Owns) {
-			s.Verdict = ownership.Verdict{Owner: slices.IndexFunc(s.witnesses, ownership.Witness.Owns)}
-			found[s.name] = s
-		} else {
-			elsewhere = append(elsewhere, s.name)
+		s.Owner = slices.IndexFunc(s.witnesses, ownership.Witness.Owns)
+		if s.Owner == nobody {
+			elsewhere = append(elsewhere, s)
 		}
 	}
-	surveyed, err := d.survey(ctx, elsewhere)
-	for _, s := range surveyed {
-		found[s.name] = s
-	}
-	return inOrder(names, found), err
+	return standings, d.askAll(ctx, elsewhere, false)
 }
