@@ -66,6 +66,14 @@ func (c *catalog) pool(id poolID) *storedPool {
 	return nil
 }
 
+// nameOf returns "" for a pool that does not exist.
+func (c *catalog) nameOf(id poolID) string {
+	if p := c.pool(id); p != nil {
+		return p.Name
+	}
+	return ""
+}
+
 func (c *catalog) put(p *storedPool) {
 	if missing := int(p.ID) + 1 - len(c.byID); missing > 0 {
 		c.byID = append(c.byID, make([]*storedPool, missing)...)
@@ -128,9 +136,5 @@ func (c *catalog) sortedRoutes() []storedRoute {
 }
 
 func (c *catalog) route(stored storedRoute) Route {
-	route := Route{Realm: stored.Realm, Application: stored.Application, Action: stored.Action}
-	if p := c.pool(stored.Pool); p != nil {
-		route.Server = p.Name
-	}
-	return route
+	return Route{Realm: stored.Realm, Application: stored.Application, Action: stored.Action, Server: c.nameOf(stored.Pool)}
 }

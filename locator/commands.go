@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/diameter-slf/slf/internal/pace"
-	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
@@ -29,6 +27,8 @@ const (
 	opStartJob    operation = 10
 	opUpdateJob   operation = 11
 	opCancelJob   operation = 12
+	opBatchPacked operation = 13
+	opConvert     operation = 14
 )
 
 // An operation that is missing here is never written.
@@ -45,6 +45,8 @@ var operationLevels = map[operation]raftstore.Level{
 	opStartJob:    raftstore.Level2,
 	opUpdateJob:   raftstore.Level2,
 	opCancelJob:   raftstore.Level2,
+	opBatchPacked: raftstore.Level2,
+	opConvert:     raftstore.Level2,
 }
 
 // LevelOf implements raftstore.Leveled.
@@ -68,8 +70,9 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 	if len(command) < 2 || command[0] > commandVersion {
 		return nil, errors.New("the command is of a newer version than this release: use a newer slf")
 	}
-	s, payload := m.state.Load(), command[2:]
-	switch op := operation(command[1]); op {
+	s, op, payload := m.state.Load(), operation(command[1]), command[2:]
+	s.level = max(s.level, operationLevels[op])
+	switch op {
 	case opSet:
 		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.set(c, revision) })
 	case opSetPacked:
@@ -80,8 +83,11 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		return encodeSetResult(s.set(c, revision))
 	case opDelete:
 		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.delete(c, revision) })
-	case opBatch:
-		rows, options, err := decodeBatch(payload)
+	case opConvert:
+		s.convert()
+		return nil, nil
+	case opBatch, opBatchPacked:
+		rows, options, err := decodeBatch(op, payload)
 		if err != nil {
 			return nil, err
 		}
@@ -114,74 +120,28 @@ func encodeCommand[T any](op operation, arguments T) ([]byte, error) {
 
 func (s *state) set(c entryCommand, revision raftstore.Revision) (Entry, error) {
 	key := []byte(c.Key)
-	if err := raftstore.CheckRevision(keyText(key), raftstore.Revision(s.table.Get(key).Revision), c.IfRevision); err != nil {
+	var planned change
+	err := s.plan(&planned, row{key: key, user: []byte(c.User), server: c.Server}, false)
+	if err := raftstore.CheckRevision(keyText(key), planned.old.revision(), c.IfRevision); err != nil {
 		return Entry{}, err
 	}
-	planned, err := s.plan(row{key: key, user: []byte(c.User), server: c.Server}, false)
 	if err == nil {
-		err = s.apply(planned, revision)
+		err = s.apply(&planned, revision)
 	}
-	return s.catalog.Load().entry(key, s.table.Get(key)), err
+	return s.entry(key), err
 }
 
 func (s *state) delete(c entryCommand, revision raftstore.Revision) (Entry, error) {
 	key := []byte(c.Key)
-	old := s.table.Get(key)
-	if err := raftstore.CheckRevision(keyText(key), raftstore.Revision(old.Revision), c.IfRevision); err != nil {
+	var old found
+	s.read(key, &old)
+	if err := raftstore.CheckRevision(keyText(key), old.revision(), c.IfRevision); err != nil {
 		return Entry{}, err
-	} else if old.Pool == 0 {
+	}
+	if !old.exists() {
 		return Entry{}, raftstore.ErrNotFound.Errorf("%s has no entry", keyText(key))
 	}
-	deleted := s.catalog.Load().entry(key, old)
-	s.remove(key, old, revision)
+	deleted := s.catalog.Load().entry(&old.Record, old.at)
+	s.remove(&old, revision)
 	return deleted, nil
-}
-
-// A result is remembered and sent between nodes, so only so many refusals say why.
-const maxExplained = 100
-
-func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) (result BatchResult) {
-	var ahead table.Probes
-	var pacer pace.Pacer
-	for i, r := range rows {
-		if i%table.ProbesAtOnce == 0 {
-			ahead.Reset(s.table)
-			pacer.Step()
-			for _, next := range rows[i:min(i+table.ProbesAtOnce, len(rows))] {
-				ahead.Add(next.key)
-			}
-			if options.DryRun {
-				ahead.Fetch()
-			} else {
-				ahead.FetchForWrite()
-			}
-		}
-		planned, err := s.plan(r, options.MoveUsers)
-		if err == nil && !options.DryRun {
-			err = s.apply(planned, revision)
-		}
-		switch {
-		case err != nil:
-			result.Refused = append(result.Refused, refusal(i, err, options.DryRun, len(result.Refused)))
-		case planned.changesNothing():
-			result.Unchanged++
-		case planned.old.Pool == 0:
-			result.Created++
-		default:
-			result.Updated++
-		}
-	}
-	return result
-}
-
-func refusal(index int, err error, dryRun bool, earlier int) Refusal {
-	r := Refusal{Index: index, Failure: *raftstore.Classify(err)}
-	if !dryRun && earlier >= maxExplained {
-		r.Message = "refused"
-	} else if split, ok := errors.AsType[splitError](err); ok {
-		if r.SplitUser = split.user; dryRun {
-			r.Identities = split.identities
-		}
-	}
-	return r
 }

@@ -7,8 +7,9 @@ import (
 	"strings"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/forms"
+	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/internal/rules"
-	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
@@ -27,8 +28,11 @@ func Covering(rule string) (func(identity string) bool, error) {
 	var set rules.Set
 	set.Put(parsed)
 	return func(text string) bool {
-		first, second, err := identity.Subject{Data: []byte(text)}.Forms(nil)
-		return err == nil && set.Find(first, second) != nil
+		var f forms.Forms
+		if f.Read(identity.Subject{Data: []byte(text)}) != nil {
+			return false
+		}
+		return cmp.Or(set.FindNumber(f.Number), set.FindWildcard(f.Own), set.FindWildcard(f.Tel), set.FindDomain(f.Own), set.Default()) != nil
 	}, nil
 }
 
@@ -40,23 +44,23 @@ func parseKey(text string) (string, error) {
 	if rule, err := rules.Parse(text); err != nil {
 		return "", invalid(err)
 	} else if rule != nil {
-		return table.RuleScheme + rule.Text, nil
+		return records.RuleScheme + rule.Text, nil
 	}
-	canonical, err := identity.Canonical(text)
+	canonical, err := forms.Canonical(text)
 	return canonical, invalid(err)
 }
 
-func keyText(key []byte) string { return string(bytes.TrimPrefix(key, []byte(table.RuleScheme))) }
+func keyText(key []byte) string { return string(bytes.TrimPrefix(key, []byte(records.RuleScheme))) }
 
 func isUserKey(key []byte) bool { return bytes.HasPrefix(key, []byte(identity.User)) }
-func isRuleKey(key []byte) bool { return bytes.HasPrefix(key, []byte(table.RuleScheme)) }
+func isRuleKey(key []byte) bool { return bytes.HasPrefix(key, []byte(records.RuleScheme)) }
 
 func userKey(name []byte) []byte { return append([]byte(identity.User), name...) }
 
 // Normalize checks a mapping's identity and user, and makes the identity canonical.
 func (m Mapping) Normalize() (Mapping, error) {
 	key, err := m.key()
-	m.Identity = strings.TrimPrefix(key, table.RuleScheme)
+	m.Identity = strings.TrimPrefix(key, records.RuleScheme)
 	return m, err
 }
 
@@ -65,7 +69,7 @@ func (m Mapping) key() (string, error) {
 	switch name, isUser := strings.CutPrefix(key, identity.User); {
 	case err != nil || m.User == "":
 		return key, err
-	case strings.HasPrefix(key, table.RuleScheme):
+	case strings.HasPrefix(key, records.RuleScheme):
 		return "", raftstore.ErrInvalid.Errorf("the rule %s cannot belong to a user", keyText([]byte(key)))
 	case isUser && name != m.User:
 		return "", raftstore.ErrInvalid.Errorf("%s is a user itself, and cannot belong to %.100q", key, m.User)
@@ -79,14 +83,4 @@ func invalid(err error) error {
 		return nil
 	}
 	return raftstore.ErrInvalid.Errorf("%v", err)
-}
-
-// A user's entry holds its identities, one to a line. An identity's holds its user's name.
-const identitySeparator = "\n"
-
-func splitIdentities(extra []byte) []string {
-	if len(extra) == 0 {
-		return nil
-	}
-	return strings.Split(string(extra), identitySeparator)
 }

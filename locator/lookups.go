@@ -4,128 +4,150 @@ import (
 	"bytes"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/internal/rules"
-	"github.com/diameter-slf/slf/locator/internal/table"
 )
 
 // Lookups locates several identities together, which is several times as fast
 // as one by one. Once it has been used it allocates nothing. The zero value is
 // ready, and is for one goroutine at a time.
 type Lookups struct {
-	state    *state
-	probes   table.Probes
-	rules    rules.Prefetcher
-	subjects []identity.Subject
-	// texts has what was probed for each subject, unless that was its own data.
-	texts   []byte
-	probed  [][]byte
-	scratch []byte
+	search search
+	probes records.Probes
+	rules  rules.Prefetcher
+	// unconverted is set while the first release's table has entries, which are not probed.
+	unconverted bool
+	subjects    []identity.Subject
+	// texts has the canonical forms of subjects that did not come in one.
+	texts []byte
 }
 
 // Reset starts a new set of look-ups in m.
 func (l *Lookups) Reset(m *Machine) {
-	l.state, l.subjects, l.probed, l.texts = m.state.Load(), l.subjects[:0], l.probed[:0], l.texts[:0]
-	l.probes.Reset(l.state.table)
-	if l.scratch == nil {
-		l.scratch = make([]byte, 0, 4*identity.MaxInput)
-	}
+	s := m.state.Load()
+	l.search.state, l.subjects, l.texts = s, l.subjects[:0], l.texts[:0]
+	l.unconverted = s.first.Load().Len() > 0
+	l.probes.Reset(s.records)
 }
 
 // Add returns the look-up's number. The subject's data must stay as it is.
 func (l *Lookups) Add(subject identity.Subject) int {
-	// Most URIs come in their canonical form. Only such are stored, so one that is
-	// found as it came needs no parsing.
-	text := subject.Data
-	if subject.Form != identity.AsURI || !mayBeCanonical(text) {
-		first, _, err := subject.Forms(l.scratch)
-		if err != nil {
-			first = []byte(identity.SIP) // which no table holds
-		}
-		l.texts = append(l.texts, first...)
-		text = l.texts[len(l.texts)-len(first):]
-	}
-	l.subjects, l.probed = append(l.subjects, subject), append(l.probed, text)
-	return l.probes.Add(text)
+	l.subjects = append(l.subjects, subject)
+	return l.probes.Add(l.likelyName(subject))
 }
 
-func mayBeCanonical(uri []byte) bool {
-	const schemeLen = len(identity.SIP)
-	return len(uri) > schemeLen && len(uri) <= identity.MaxLen &&
-		(string(uri[:schemeLen]) == identity.SIP || string(uri[:schemeLen]) == identity.Tel) && bytes.IndexByte(uri, ';') < 0
+// Most identities come in their canonical form. Only such are stored, so one that is
+// found as it came needs no parsing.
+func (l *Lookups) likelyName(subject identity.Subject) (records.Scheme, []byte) {
+	switch subject.Form {
+	case identity.AsUserName:
+		return records.User, subject.Data
+	case identity.AsIMSI:
+		return records.IMSI, subject.Data
+	case identity.AsMSISDN:
+		start := len(l.texts)
+		l.texts, _ = identity.AppendMSISDN(l.texts, subject.Data) // the search says what is wrong
+		scheme, body, _ := records.CutScheme(l.texts[start:])
+		return scheme, body
+	default:
+		scheme, body, _ := records.CutScheme(subject.Data)
+		if scheme == records.Rule {
+			return records.SIP, nil // which no table holds
+		}
+		if scheme == records.SIP {
+			body = bytes.TrimSuffix(body, []byte(";user=phone"))
+		}
+		return scheme, body
+	}
 }
 
 // Fetch must come between the last Add and the first Pool.
 func (l *Lookups) Fetch() {
-	if l.probes.Fetch(); l.state.rules.Len() < cachedRules {
+	l.probes.Fetch()
+	set := &l.search.state.rules
+	if set.Len() < cachedRules {
 		return
 	}
-	for i, text := range l.probed {
-		if l.probes.Absent(i) {
-			l.rules.Add(&l.state.rules, text)
+	for i, subject := range l.subjects {
+		if !l.probes.Absent(i) {
+			continue
+		}
+		if subject.Form == identity.AsIMSI && identity.IsDigits(subject.Data) {
+			l.rules.Add(set, subject.Data, true)
+		} else if digits, imsi := rules.NumberOf(subject.Data); identity.IsDigits(digits) {
+			l.rules.Add(set, digits, imsi)
 		}
 	}
-	l.rules.Fetch(&l.state.rules)
+	l.rules.Fetch(set)
 }
 
 // So few rules stay in the processor's cache by themselves.
 const cachedRules = 1000
 
-// Exact returns the pool of look-up i's own entry, or nil. No rule applies.
-func (l *Lookups) Exact(i int) *Pool {
-	if p := l.state.catalog.Load().pool(poolID(l.probes.Pool(i))); p != nil {
+func (l *Lookups) pool(id poolID) *Pool {
+	if p := l.search.state.catalog.Load().pool(id); p != nil {
 		return &p.Pool
 	}
 	return nil
 }
 
-// Pool returns the pool of look-up i, or nil, by the order: exact entry,
+// asItCame is the quick way. A search follows if it finds nothing.
+func (l *Lookups) asItCame(i int) *Pool { return l.pool(poolID(l.probes.Pool(i))) }
+
+// Exact returns the pool of look-up i's own entry, or nil. No rule applies.
+func (l *Lookups) Exact(i int) *Pool {
+	if pool := l.asItCame(i); pool != nil {
+		return pool
+	}
+	f := &l.search.subject
+	if f.Read(l.subjects[i]) != nil || f.Own == nil {
+		return nil
+	}
+	return l.pool(l.search.state.poolOf(f.Own))
+}
+
+// Home returns the pool that look-up i, of a User-Name, has by an entry or by its IMSI or
+// number, or nil. No domain or default applies.
+func (l *Lookups) Home(i int) *Pool {
+	if pool := l.asItCame(i); pool != nil {
+		return pool
+	}
+	l.search.pool, l.search.absent = 0, nil
+	l.search.byUserName(l.subjects[i].Data)
+	return l.pool(l.search.pool)
+}
+
+// Pool returns the pool of look-up i, or nil, by the order: the entry of one of its forms,
 // narrowest number prefix or range, wildcard, domain, default. It fails if the
 // subject is no identity. The caller must not change the pool.
-func (l *Lookups) Pool(i int) (*Pool, error) {
-	s, id := l.state, l.probes.Pool(i)
-	if p := s.catalog.Load().pool(poolID(id)); p != nil {
-		return &p.Pool, nil
+func (l *Lookups) Pool(i int) (*Pool, error) { return l.PoolWith(i, nil) }
+
+// PoolWith is Pool for a request that has a User-Name too, whose Home comes before domain and default.
+func (l *Lookups) PoolWith(i int, userName []byte) (*Pool, error) {
+	if pool := l.asItCame(i); pool != nil {
+		return pool, nil
 	}
-	first, second, err := l.forms(i)
-	if err != nil {
-		return nil, err
+	s := &l.search
+	s.absent = nil
+	if !l.unconverted && l.probes.Absent(i) && l.subjects[i].Form == identity.AsURI {
+		s.absent = l.subjects[i].Data
 	}
-	for absent := id == 0 && bytes.Equal(first, l.probed[i]); ; absent = false {
-		if id = 0; !absent {
-			id = s.table.Get(first).Pool
-		}
-		if id == 0 && second != nil {
-			id = s.table.Get(second).Pool
-		}
-		if id == 0 {
-			rule := s.rules.Find(first, second)
-			if rule == nil {
-				return nil, nil
-			}
-			id = rule.Pool
-		}
-		if p := s.catalog.Load().pool(poolID(id)); p != nil {
-			return &p.Pool, nil
+	for {
+		err := s.locate(l.subjects[i], userName)
+		pool := l.pool(s.pool)
+		if pool != nil || s.pool == 0 {
+			return pool, err
 		}
 		// The entry has just moved, and its pool has gone.
 	}
 }
 
-// forms spares the parser a global number in its canonical form.
-func (l *Lookups) forms(i int) (first, second []byte, err error) {
-	const global = identity.Tel + "+"
-	if text := l.probed[i]; len(text) > len(global) && string(text[:len(global)]) == global && identity.IsDigits(text[len(global):]) {
-		return text, nil, nil
-	}
-	return l.subjects[i].Forms(l.scratch)
-}
-
 // Release lets go of the table and the subjects, so that keeping l does not keep them.
 func (l *Lookups) Release() {
-	l.state = nil
+	l.search.state, l.search.absent = nil, nil
+	clear(l.search.record.Names)
 	l.probes.Release()
 	clear(l.subjects)
-	clear(l.probed)
 }
 
 // Locate is one look-up on its own.

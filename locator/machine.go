@@ -2,8 +2,6 @@ package locator
 
 import (
 	"sync/atomic"
-
-	"github.com/diameter-slf/slf/locator/internal/table"
 )
 
 // Machine is one node's copy of the table. Its look-ups are safe beside writes,
@@ -12,9 +10,8 @@ type Machine struct{ state atomic.Pointer[state] }
 
 // NewMachine returns an empty table.
 func NewMachine() *Machine {
-	m, s := &Machine{}, &state{table: table.New()}
-	s.catalog.Store(newCatalog())
-	m.state.Store(s)
+	m := &Machine{}
+	m.state.Store(newState(newCatalog()))
 	return m
 }
 
@@ -68,7 +65,7 @@ func (m *Machine) Route(realm []byte, application uint32, own bool) (Action, *Po
 // Size counts what the table holds.
 func (m *Machine) Size() Size {
 	s := m.state.Load()
-	return Size{Entries: s.table.Len(), Rules: s.rules.Len(), Pools: len(s.catalog.Load().byName)}
+	return Size{Entries: s.first.Load().Len() + s.records.Len(), Rules: s.rules.Len(), Pools: len(s.catalog.Load().byName)}
 }
 
 // Pools lists the pools by name.

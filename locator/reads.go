@@ -2,21 +2,13 @@ package locator
 
 import (
 	"cmp"
-	"encoding/base64"
+	"errors"
 	"iter"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/diameter-slf/slf/locator/identity"
-	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
-)
-
-const (
-	defaultPage = 1000
-	// A filtered page ends, perhaps short, once it has passed over this many entries.
-	maxScanned = 2_000_000
 )
 
 func (s *Service) current() (*state, error) {
@@ -27,45 +19,55 @@ func (s *Service) current() (*state, error) {
 }
 
 // Get explains where an identity's requests go. Given a rule, it returns that rule.
-func (s *Service) Get(identityOrRule string) (Match, error) {
+func (s *Service) Get(identityOrRule string) (Match, error) { return s.GetWith(identityOrRule, "") }
+
+// GetWith is Get for a request that has a User-Name too.
+func (s *Service) GetWith(identityOrRule, userName string) (Match, error) {
 	key, err := parseKey(identityOrRule)
-	if err != nil {
+	if err != nil && !isLocalNumber(identityOrRule) {
 		return Match{}, err
 	}
 	st, err := s.current()
 	if err != nil {
 		return Match{}, err
 	}
+	query := cmp.Or(keyText([]byte(key)), identityOrRule)
 	for {
-		by, found, value := st.explain([]byte(key), identityOrRule)
-		if by == "" {
-			return Match{}, raftstore.ErrNotFound.Errorf("no entry or rule matches %s", keyText([]byte(key)))
+		tried := search{state: st, explains: true}
+		if isRuleKey([]byte(key)) {
+			tried.byEntry(StepExact, []byte(key))
+			tried.steps[0].Identity = query
+		} else if err := tried.locate(identity.Subject{Data: []byte(identityOrRule)}, []byte(userName)); err != nil {
+			return Match{}, invalid(err)
 		}
-		c := st.catalog.Load()
-		if p := c.pool(poolID(value.Pool)); p != nil { // otherwise a write has come between
-			return Match{Query: keyText([]byte(key)), By: by, Entry: c.entry(found, value), Hosts: p.Hosts}, nil
+		if tried.pool == 0 {
+			return Match{}, errNoMatch(query, tried.steps)
+		}
+		entry := st.entry(tried.key)
+		if p := st.catalog.Load().byName[entry.Server]; p != nil { // otherwise a write has come between
+			by := string(tried.steps[len(tried.steps)-1].Kind)
+			return Match{Query: query, By: by, Entry: entry, Hosts: p.Hosts, Steps: tried.steps}, nil
 		}
 	}
 }
 
-func (s *state) explain(key []byte, text string) (by string, found []byte, value table.Value) {
-	if value = s.table.Get(key); value.Pool != 0 {
-		return "exact", key, value
-	} else if isRuleKey(key) {
-		return "", nil, value
-	}
-	_, telForm, _ := identity.Subject{Data: []byte(text)}.Forms(nil) // it has been parsed before
-	if telForm != nil {
-		if value = s.table.Get(telForm); value.Pool != 0 {
-			return "tel", telForm, value
+// A local number can have no entry of its own, but a request may carry one.
+func isLocalNumber(text string) bool {
+	_, err := identity.Canonical(text)
+	return errors.Is(err, identity.ErrNoContext)
+}
+
+func errNoMatch(query string, steps []Step) error {
+	var others []string
+	for _, step := range steps {
+		if step.Kind != StepDefault && step.Identity != query && !slices.Contains(others, step.Identity) {
+			others = append(others, step.Identity)
 		}
 	}
-	rule := s.rules.Find(key, telForm)
-	if rule == nil {
-		return "", nil, value
+	if len(others) > 0 {
+		query += ", which was also tried as " + strings.Join(others, ", ")
 	}
-	found = []byte(table.RuleScheme + rule.Text)
-	return string(rule.Kind), found, s.table.Get(found)
+	return raftstore.ErrNotFound.Errorf("no entry or rule matches %s", query)
 }
 
 // Entries returns each identity's own entry, or one with no server. No rule applies.
@@ -84,110 +86,31 @@ func (s *Service) Entries(identities []string) ([]Entry, error) {
 	return entries, s.store.View(func() {
 		st := s.machine.state.Load()
 		for i, key := range keys {
-			entries[i] = st.catalog.Load().entry(key, st.table.Get(key))
+			entries[i] = st.entry(key)
 		}
 	})
-}
-
-// cursor is a place in the order of shards, and of identities within one.
-type cursor struct {
-	shard int
-	after string
-}
-
-func (c cursor) String() string {
-	return base64.RawURLEncoding.EncodeToString([]byte(strconv.Itoa(c.shard) + " " + c.after))
-}
-
-func parseCursor(text string) (c cursor, err error) {
-	if text == "" {
-		return c, nil
-	}
-	decoded, decodeErr := base64.RawURLEncoding.DecodeString(text)
-	shard, after, _ := strings.Cut(string(decoded), " ")
-	if c.shard, err = strconv.Atoi(shard); decodeErr != nil || err != nil || c.shard < 0 || c.shard >= table.Shards {
-		return c, raftstore.ErrInvalid.Errorf("%.40q is not the cursor of a page", text)
-	}
-	c.after = after
-	return c, nil
-}
-
-func byIdentity(a, b Entry) int { return cmp.Compare(a.Identity, b.Identity) }
-
-// List returns a page, sorted within itself. Paging to the end gives once each
-// entry that exists throughout.
-func (s *Service) List(q ListQuery) (Page, error) {
-	at, err := parseCursor(q.After)
-	if err != nil {
-		return Page{}, err
-	}
-	if q.Limit = cmp.Or(q.Limit, defaultPage); q.Limit < 0 || q.Limit > MaxPage {
-		return Page{}, raftstore.ErrInvalid.Errorf("a page has 1 to %d entries", MaxPage)
-	}
-	var only PoolStatus
-	if q.Server != "" {
-		if only, err = s.Pool(q.Server); err != nil {
-			return Page{}, err
-		}
-	}
-	st, err := s.current()
-	if err != nil {
-		return Page{}, err
-	}
-	page, scanned := Page{Entries: []Entry{}}, 0
-	for ; at.shard < table.Shards && page.Next == ""; at = (cursor{shard: at.shard + 1}) {
-		if scanned >= maxScanned {
-			page.Next = at.String()
-			break
-		}
-		var found []Entry
-		found, scanned = st.listShard(at, q.Prefix, only.Name, scanned)
-		if room := q.Limit - len(page.Entries); len(found) > room {
-			if found = found[:room]; room > 0 {
-				at.after = found[room-1].Identity
-			}
-			page.Next = at.String()
-		}
-		page.Entries = append(page.Entries, found...)
-	}
-	slices.SortFunc(page.Entries, byIdentity)
-	return page, nil
-}
-
-func (s *state) listShard(at cursor, prefix, server string, scanned int) (found []Entry, _ int) {
-	before := s.catalog.Load()
-	entries := s.table.Shard(at.shard)
-	after := s.catalog.Load()
-	for key, value := range entries {
-		scanned++
-		c := after
-		if c.pool(poolID(value.Pool)) == nil { // its pool has gone since the shard was read
-			c = before
-		}
-		if p := c.pool(poolID(value.Pool)); p != nil && (server == "" || p.Name == server) {
-			if text := keyText(key); text > at.after && strings.HasPrefix(text, prefix) {
-				found = append(found, c.entry(key, value))
-			}
-		}
-	}
-	slices.SortFunc(found, byIdentity)
-	return found, scanned
 }
 
 // Export returns the whole table as it is at one moment: each entry with its pool.
 func (s *Service) Export() (iter.Seq2[Entry, *Pool], error) {
 	var frozen snapshot
-	err := s.store.View(func() {
-		st := s.machine.state.Load()
-		frozen = snapshot{st.catalog.Load(), st.table.Snapshot()}
-	})
-	return func(yield func(Entry, *Pool) bool) {
-		for key, value := range frozen.table.All() {
-			if !yield(frozen.catalog.entry(key, value), &frozen.catalog.pool(poolID(value.Pool)).Pool) {
+	err := s.store.View(func() { frozen = s.machine.state.Load().snapshot() })
+	return frozen.entries, err
+}
+
+func (s snapshot) entries(yield func(Entry, *Pool) bool) {
+	for key, value := range s.first.All() {
+		if !yield(s.catalog.firstEntry(key, value), &s.catalog.pool(poolID(value.Pool)).Pool) {
+			return
+		}
+	}
+	for r := range s.records.All() {
+		for i := range r.Names {
+			if !yield(s.catalog.entry(r, i), &s.catalog.pool(poolID(r.Pool)).Pool) {
 				return
 			}
 		}
-	}, err
+	}
 }
 
 // Pools lists the pools by name.

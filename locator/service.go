@@ -24,9 +24,12 @@ type Service struct {
 }
 
 // NewService takes the store that replicates machine, and the function that
-// checks a DiameterURI and spells out its port and transport.
+// checks a DiameterURI and spells out its port and transport. Until the store
+// closes, the service converts whatever the first release's table holds.
 func NewService(store *raftstore.Store, machine *Machine, canonicalURI func(string) (string, error)) *Service {
-	return &Service{store: store, machine: machine, canonicalURI: canonicalURI}
+	s := &Service{store: store, machine: machine, canonicalURI: canonicalURI}
+	go s.convertWhenFree()
+	return s
 }
 
 // Machine returns the node's copy of the table.
@@ -115,12 +118,21 @@ func (s *Service) SetAll(ctx context.Context, mappings []Mapping, options BatchO
 		rows[i] = row{key: keep(key), user: keep(m.User), server: server}
 	}
 	if !options.DryRun {
-		return raftstore.DecodeResult[BatchResult](s.store.Write(ctx, encodeBatch(rows, options)))
+		return s.writeBatch(ctx, rows, options)
 	}
 	if err := s.store.CheckCurrent(); err != nil {
 		return BatchResult{}, err
 	}
 	return s.machine.state.Load().batch(rows, options, 0), nil
+}
+
+func (s *Service) writeBatch(ctx context.Context, rows []row, options BatchOptions) (BatchResult, error) {
+	plain := encodeBatch(opBatch, rows, options) // a retry is known by this at every level
+	command := plain
+	if s.store.Level() >= operationLevels[opBatchPacked] {
+		command = encodeBatch(opBatchPacked, rows, options)
+	}
+	return raftstore.DecodeResult[BatchResult](s.store.WriteFor(ctx, plain, command))
 }
 
 // SetPool makes or changes a named pool. All its users follow in this one write.

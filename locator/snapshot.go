@@ -7,43 +7,46 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/internal/rules"
 	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-// A snapshot has the second version if it has jobs.
-const firstSnapshot, secondSnapshot = 1, 2
-
-// snapshotHead is one line of JSON. The table follows it.
+// snapshotHead is one line of JSON. The first release's table follows it, and from Level2 on the records.
 type snapshotHead struct {
-	Version    int           `json:"version"`
-	LastPoolID poolID        `json:"last_pool_id"`
-	Pools      []*storedPool `json:"pools"`
-	Routes     []storedRoute `json:"routes"`
-	Jobs       []Job         `json:"jobs,omitempty"`
+	// Version is the state's level.
+	Version    raftstore.Level `json:"version"`
+	LastPoolID poolID          `json:"last_pool_id"`
+	Pools      []*storedPool   `json:"pools"`
+	Routes     []storedRoute   `json:"routes"`
+	Jobs       []Job           `json:"jobs,omitempty"`
 }
 
 type snapshot struct {
+	level   raftstore.Level
 	catalog *catalog
-	table   *table.Snapshot
+	first   *table.Snapshot
+	records *records.Snapshot
 }
 
 // Snapshot implements raftstore.StateMachine.
-func (m *Machine) Snapshot() (raftstore.Snapshot, error) {
-	s := m.state.Load()
-	return snapshot{s.catalog.Load(), s.table.Snapshot()}, nil
+func (m *Machine) Snapshot() (raftstore.Snapshot, error) { return m.state.Load().snapshot(), nil }
+
+func (s *state) snapshot() snapshot {
+	return snapshot{s.level, s.catalog.Load(), s.first.Load().Snapshot(), s.records.Snapshot()}
 }
 
 func (s snapshot) Save(w io.Writer) error {
-	head := snapshotHead{Version: firstSnapshot, LastPoolID: s.catalog.lastID, Pools: s.catalog.sortedPools(), Routes: s.catalog.sortedRoutes()}
-	if len(s.catalog.jobs) > 0 {
-		head.Version, head.Jobs = secondSnapshot, s.catalog.jobs
-	}
+	c := s.catalog
+	head := snapshotHead{Version: s.level, LastPoolID: c.lastID, Pools: c.sortedPools(), Routes: c.sortedRoutes(), Jobs: c.jobs}
 	if err := json.NewEncoder(w).Encode(head); err != nil {
 		return err
 	}
-	return s.table.Save(w)
+	if err := s.first.Save(w); err != nil || s.level == raftstore.Level1 {
+		return err
+	}
+	return s.records.Save(w)
 }
 
 func (snapshot) Release() {}
@@ -60,45 +63,72 @@ func (l loaded) Install() error {
 
 func (loaded) Discard() {}
 
-func (l loaded) Level() raftstore.Level {
-	if len(l.state.catalog.Load().jobs) > 0 {
-		return raftstore.Level2
-	}
-	return raftstore.Level1
-}
+func (l loaded) Level() raftstore.Level { return l.state.level }
 
 // Load implements raftstore.StateMachine.
 func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
-	c, err := loadCatalog(r)
+	var head snapshotHead
+	if err := raftstore.ReadHead(r, int(raftstore.Level2), &head); err != nil {
+		return nil, err
+	}
+	c, err := head.catalog()
 	if err != nil {
 		return nil, err
 	}
-	s := &state{}
-	s.catalog.Store(c)
-	s.table, err = table.Load(r, func(entry table.Loaded) error {
-		p := c.pool(poolID(entry.Pool))
-		if p == nil {
-			return fmt.Errorf("an entry is on pool %d, which does not exist", entry.Pool)
-		}
-		if p.count(entry.IsUser, 1); entry.Rule == "" {
-			return nil
-		}
-		rule, err := rules.Parse(entry.Rule)
-		if rule == nil {
-			return errors.Join(fmt.Errorf("%q is not a rule", entry.Rule), err)
-		}
-		rule.Pool = entry.Pool
-		s.rules.Put(rule)
-		return nil
-	})
-	return loaded{m, s}, err
-}
-
-func loadCatalog(r *bufio.Reader) (*catalog, error) {
-	var head snapshotHead
-	if err := raftstore.ReadHead(r, secondSnapshot, &head); err != nil {
+	l := &loader{state: newState(c), tallies: make([]tally, len(c.byID))}
+	l.level = max(head.Version, raftstore.Level1)
+	first, err := table.Load(r, l.noteEntry)
+	if err != nil {
 		return nil, err
 	}
+	l.first.Store(first)
+	if l.level > raftstore.Level1 {
+		l.records, err = records.Load(r, l.noteRecord)
+	}
+	for _, p := range c.byName {
+		p.counts.entries.Store(l.tallies[p.ID].entries)
+		p.counts.users.Store(l.tallies[p.ID].users)
+	}
+	return loaded{m, l.state}, err
+}
+
+// loader rebuilds what a snapshot leaves out: the rule set, and the pools' counts.
+type loader struct {
+	*state
+	tallies []tally // by pool
+}
+
+type tally struct{ entries, users int64 }
+
+func (l *loader) noteEntry(entry table.Loaded) error {
+	return l.note(entry.Pool, 1, entry.IsUser, entry.Rule)
+}
+
+func (l *loader) noteRecord(r records.Loaded) error {
+	return l.note(r.Pool, r.Names, r.First == records.User, string(r.Rule))
+}
+
+func (l *loader) note(pool uint32, entries int, isUser bool, ruleText string) error {
+	if l.catalog.Load().pool(poolID(pool)) == nil {
+		return fmt.Errorf("an entry is on pool %d, which does not exist", pool)
+	}
+	l.tallies[pool].entries += int64(entries)
+	if isUser {
+		l.tallies[pool].users++
+	}
+	if ruleText == "" {
+		return nil
+	}
+	rule, err := rules.Parse(ruleText)
+	if rule == nil {
+		return errors.Join(fmt.Errorf("%q is not a rule", ruleText), err)
+	}
+	rule.Pool = pool
+	l.rules.Put(rule)
+	return nil
+}
+
+func (head snapshotHead) catalog() (*catalog, error) {
 	c := newCatalog()
 	c.lastID, c.jobs = head.LastPoolID, head.Jobs
 	for _, p := range head.Pools {

@@ -7,17 +7,97 @@ import (
 	"sync/atomic"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/internal/rules"
 	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-// state is all that a locator replicates. Rules are entries of the table like
-// any other; the rule set is an index of them.
+// state is all that a locator replicates. A user is one record, whose first name is user:NAME.
+// An identity with no user is a record by itself, and so is a rule; the rule set is an index of those.
 type state struct {
-	table   *table.Table
+	records *records.Table
+	// first has the entries that were written at the first feature level, until they are converted.
+	first   atomic.Pointer[table.Table]
 	rules   rules.Set
 	catalog atomic.Pointer[catalog]
+	// level is the highest of the commands that were applied. It is the writer's.
+	level raftstore.Level
+}
+
+func newState(c *catalog) *state {
+	s := &state{records: records.New(), level: raftstore.Level1}
+	s.first.Store(table.New())
+	s.catalog.Store(c)
+	return s
+}
+
+// found is a key's record, and the key's place in it. It has no names if there is none.
+type found struct {
+	records.Record
+	at int
+}
+
+func (f *found) exists() bool { return len(f.Names) > 0 }
+
+func (f *found) revision() raftstore.Revision {
+	if !f.exists() {
+		return 0
+	}
+	return raftstore.Revision(f.Names[f.at].Revision)
+}
+
+// userOf returns the name of a record's user, or nil.
+func userOf(r *records.Record) []byte {
+	if len(r.Names) == 0 || !isUserKey(r.Names[0].Text) {
+		return nil
+	}
+	return r.Names[0].Text[len(identity.User):]
+}
+
+func identitiesOf(user *records.Record) (identities []string) {
+	for _, n := range user.Names[1:] {
+		identities = append(identities, string(n.Text))
+	}
+	return identities
+}
+
+// An entry only ever goes from the first table to the records, so readers look in that order.
+func (s *state) read(key []byte, into *found) {
+	if !readFirst(s.first.Load(), key, into) {
+		into.at = s.records.Read(key, &into.Record)
+	}
+}
+
+func (s *state) poolOf(key []byte) poolID {
+	if first := s.first.Load(); first.Len() > 0 {
+		if pool := first.Get(key).Pool; pool != 0 {
+			return poolID(pool)
+		}
+	}
+	return poolID(s.records.Pool(key))
+}
+
+// entry returns a key's own entry, or one with no server.
+func (s *state) entry(key []byte) Entry {
+	var f found
+	s.read(key, &f)
+	if !f.exists() {
+		return s.catalog.Load().firstEntry(key, table.Value{})
+	}
+	return s.catalog.Load().entry(&f.Record, f.at)
+}
+
+func (c *catalog) entry(r *records.Record, at int) Entry {
+	name := r.Names[at]
+	entry := Entry{
+		Mapping:  Mapping{Identity: keyText(name.Text), Server: c.nameOf(poolID(r.Pool)), User: string(userOf(r))},
+		Revision: raftstore.Revision(name.Revision),
+	}
+	if isUserKey(name.Text) {
+		entry.Identities = identitiesOf(r)
+	}
+	return entry
 }
 
 // row is a checked mapping: a table key, a canonical server, and a user or nothing.
@@ -26,18 +106,33 @@ type row struct {
 	server    string
 }
 
-// change is what a row will do.
+// change is what a row will do. It keeps its memory for the next row.
 type change struct {
 	row
-	pool       *storedPool // nil if the row implies a new one
-	old, owner table.Value // the entries of the row and of its user
-	rule       *rules.Rule
+	pool *storedPool // nil if the row implies a new one
+	rule *rules.Rule
+	// old is the record that has the key. If the key joins a user, that one's is joined.
+	old, joined found
+	joins       bool
+
+	userKey []byte
+	next    records.Record
 }
 
-func (c change) holds(v table.Value) bool { return c.pool != nil && poolID(v.Pool) == c.pool.ID }
+func (c *change) isOnPool(r *found) bool { return c.pool != nil && poolID(r.Pool) == c.pool.ID }
 
-func (c change) changesNothing() bool {
-	return c.holds(c.old) && (isUserKey(c.key) || bytes.Equal(c.old.Extra, c.user))
+func (c *change) changesNothing() bool { return c.isOnPool(&c.old) && !c.joins }
+
+// target is the record that the key will be in, as it is now.
+func (c *change) target() *found {
+	if c.joins {
+		return &c.joined
+	}
+	return &c.old
+}
+
+func (c *change) setUser(name []byte) {
+	c.userKey = append(append(c.userKey[:0], identity.User...), name...)
 }
 
 // splitError refuses a row that would put one user on two pools.
@@ -50,145 +145,164 @@ type splitError struct {
 func (e splitError) Unwrap() error { return e.error }
 
 // plan changes nothing, so it may run beside the writer.
-func (s *state) plan(r row, moveUsers bool) (c change, err error) {
-	c = change{row: r, old: s.table.Get(r.key)}
-	if c.pool, err = s.catalog.Load().find(r.server); err != nil {
-		return c, err
-	}
+func (s *state) plan(c *change, r row, moveUsers bool) (err error) {
+	c.row, c.rule, c.joins = r, nil, false
+	s.read(r.key, &c.old)
+	c.pool, err = s.catalog.Load().find(r.server)
 	switch {
+	case err != nil, isUserKey(r.key):
+		return err
 	case isRuleKey(r.key):
-		if c.rule, err = rules.Parse(keyText(r.key)); err != nil || c.rule == nil {
-			return c, raftstore.ErrInvalid.Errorf("%s is not a rule: %v", keyText(r.key), err)
-		} else if err := s.rules.Check(c.rule); err != nil {
-			return c, raftstore.ErrConflict.Errorf("%v", err)
-		}
-	case isUserKey(r.key):
-		c.user, c.owner = r.key[len(identity.User):], c.old
-	case len(r.user) > 0 || len(c.old.Extra) > 0:
-		if len(r.user) == 0 {
-			c.user = c.old.Extra
-		}
-		c.owner = s.table.Get(userKey(c.user))
-		return c, s.checkOwner(c, moveUsers)
+		return s.planRule(c)
 	}
-	return c, nil
+	c.joins = len(r.user) > 0 && !bytes.Equal(r.user, userOf(&c.old.Record))
+	if c.joins {
+		c.setUser(r.user)
+		s.read(c.userKey, &c.joined)
+	}
+	return s.checkUser(c, moveUsers)
 }
 
-func (s *state) checkOwner(c change, moveUsers bool) error {
-	identities := splitIdentities(c.owner.Extra)
-	others := len(identities)
-	if bytes.Equal(c.old.Extra, c.user) {
+func (s *state) planRule(c *change) (err error) {
+	c.rule, err = rules.Parse(keyText(c.key))
+	if c.rule == nil {
+		return raftstore.ErrInvalid.Errorf("%s is not a rule: %v", keyText(c.key), err)
+	}
+	if err := s.rules.Check(c.rule); err != nil {
+		return raftstore.ErrConflict.Errorf("%v", err)
+	}
+	return nil
+}
+
+func (s *state) checkUser(c *change, moveUsers bool) error {
+	user := c.target()
+	others := len(user.Names) - 1
+	if !c.joins {
 		others--
 	}
 	if others >= MaxUserIdentities {
-		return raftstore.ErrConflict.Errorf("user %s has its limit of %d identities", c.user, MaxUserIdentities)
+		return raftstore.ErrConflict.Errorf("user %s has its limit of %d identities", userOf(&user.Record), MaxUserIdentities)
 	}
-	current := s.catalog.Load().pool(poolID(c.owner.Pool))
-	if others <= 0 || c.holds(c.owner) || moveUsers || current == nil {
+	current := s.catalog.Load().pool(poolID(user.Pool))
+	if others <= 0 || c.isOnPool(user) || moveUsers || current == nil {
 		return nil
 	}
-	return splitError{user: string(c.user), identities: identities, error: raftstore.ErrConflict.Errorf(
+	name := string(userOf(&user.Record))
+	return splitError{user: name, identities: identitiesOf(&user.Record), error: raftstore.ErrConflict.Errorf(
 		"%s would split user %s, who is on %s; to move the user with all its identities, run: slf map set %s %s",
-		c.key, c.user, current.Name, shellQuote(string(userKey(c.user))), shellQuote(c.server))}
+		c.key, name, current.Name, shellQuote(identity.User+name), shellQuote(c.server))}
 }
 
 func shellQuote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
 
-func (s *state) apply(c change, revision raftstore.Revision) error {
+func (s *state) apply(c *change, revision raftstore.Revision) error {
 	if c.changesNothing() {
 		return nil
 	}
-	if c.old.Pool == 0 && !s.table.HasRoom(c.key) || len(c.user) > 0 && !s.table.HasRoom(userKey(c.user)) {
+	if !s.hasRoom(c) {
 		return raftstore.ErrConflict.Errorf("the table is full")
 	}
 	if c.pool == nil {
 		c.pool = s.implyPool(c.server)
 	}
-	value := table.Value{Pool: uint32(c.pool.ID), Revision: uint64(revision)}
 	if c.rule != nil {
-		c.rule.Pool = value.Pool
+		c.rule.Pool = uint32(c.pool.ID)
 		s.rules.Put(c.rule)
 	}
-	if len(c.user) == 0 {
-		s.store(c.key, c.old, value)
-		return nil
+	gain := rewrite{&c.target().Record, c.result(uint64(revision))}
+	if c.joins && c.old.exists() {
+		s.store(gain, rewrite{&c.old.Record, c.old.without(revision)})
+	} else {
+		s.store(gain, unchanged)
 	}
-
-	identities := splitIdentities(c.owner.Extra)
-	joins := !isUserKey(c.key) && !bytes.Equal(c.old.Extra, c.user)
-	value.Extra = c.user
-	if joins {
-		s.store(c.key, c.old, value)
-		s.leaveUser(c.key, c.old, revision)
-	}
-	if !c.holds(c.owner) {
-		for _, member := range identities {
-			s.store([]byte(member), s.table.Get([]byte(member)), value)
-		}
-	}
-	if joins {
-		identities = append(identities, string(c.key))
-	}
-	value.Extra = []byte(strings.Join(identities, identitySeparator))
-	s.store(userKey(c.user), c.owner, value)
 	return nil
 }
 
-// leaveUser takes an identity out of its user, who goes with the last one.
-func (s *state) leaveUser(key []byte, old table.Value, revision raftstore.Revision) {
-	if len(old.Extra) == 0 {
+func (s *state) hasRoom(c *change) bool {
+	if s.level == raftstore.Level1 {
+		return firstHasRoom(s.first.Load(), c)
+	}
+	return s.records.HasRoom() || c.old.exists() && !c.joins
+}
+
+// result is the target after the change. A user's own entry changes with any of its identities.
+func (c *change) result(revision uint64) *records.Record {
+	target := c.target()
+	names := append(c.next.Names[:0], target.Names...)
+	if !c.isOnPool(target) {
+		for i := range names {
+			names[i].Revision = revision
+		}
+	}
+	if c.joins && !target.exists() {
+		names = append(names, records.Name{Text: c.userKey})
+	}
+	if c.joins || !target.exists() {
+		names = append(names, records.Name{Text: c.key, Revision: revision})
+	}
+	names[0].Revision = revision
+	c.next.Pool, c.next.Names = uint32(c.pool.ID), names
+	return &c.next
+}
+
+// without is the record once the key has left it. A user takes its identities along, and goes
+// with the last of them.
+func (f *found) without(revision raftstore.Revision) *records.Record {
+	const userAndOne = 2
+	if f.at == 0 || len(f.Names) <= userAndOne {
+		return noRecord
+	}
+	names := slices.Concat(f.Names[:f.at], f.Names[f.at+1:])
+	names[0].Revision = uint64(revision)
+	return &records.Record{Pool: f.Pool, Names: names}
+}
+
+func (s *state) remove(old *found, revision raftstore.Revision) {
+	if key := old.Names[old.at].Text; isRuleKey(key) {
+		s.rules.Delete(keyText(key))
+	}
+	s.store(unchanged, rewrite{&old.Record, old.without(revision)})
+}
+
+// rewrite is a record before and after a write.
+type rewrite struct{ old, new *records.Record }
+
+var (
+	noRecord  = &records.Record{}
+	unchanged = rewrite{noRecord, noRecord}
+)
+
+// store writes a record that loses no name, and then one that loses some. It keeps the pools' counts.
+func (s *state) store(gain, loss rewrite) {
+	if s.level == raftstore.Level1 {
+		storeFirst(s.first.Load(), gain, loss)
+	} else {
+		s.storeRecord(gain)
+		s.storeRecord(loss)
+		s.clearFirst(gain.old, loss.old)
+	}
+	s.count(gain.new, 1)
+	s.count(loss.new, 1)
+	s.count(gain.old, -1)
+	s.count(loss.old, -1)
+}
+
+func (s *state) storeRecord(r rewrite) {
+	if len(r.new.Names) > 0 {
+		s.records.Put(r.new)
+	} else if len(r.old.Names) > 0 {
+		s.records.Delete(r.old.Names[0].Text)
+	}
+}
+
+func (s *state) count(r *records.Record, sign int64) {
+	if len(r.Names) == 0 {
 		return
 	}
-	owner := s.table.Get(userKey(old.Extra))
-	var remaining table.Value
-	if others := slices.DeleteFunc(splitIdentities(owner.Extra), func(id string) bool { return id == string(key) }); len(others) > 0 {
-		remaining = table.Value{Pool: owner.Pool, Revision: uint64(revision), Extra: []byte(strings.Join(others, identitySeparator))}
+	p := s.catalog.Load().pool(poolID(r.Pool))
+	p.counts.entries.Add(sign * int64(len(r.Names)))
+	if isUserKey(r.Names[0].Text) {
+		p.counts.users.Add(sign)
 	}
-	s.store(userKey(old.Extra), owner, remaining)
-}
-
-// remove deletes an entry. A user takes its identities with it.
-func (s *state) remove(key []byte, old table.Value, revision raftstore.Revision) {
-	switch {
-	case isRuleKey(key):
-		s.rules.Delete(keyText(key))
-	case isUserKey(key):
-		for _, member := range splitIdentities(old.Extra) {
-			s.store([]byte(member), s.table.Get([]byte(member)), table.Value{})
-		}
-	default:
-		s.leaveUser(key, old, revision)
-	}
-	s.store(key, old, table.Value{})
-}
-
-// store replaces old with value, which is zero to delete, and keeps the pools' counts.
-func (s *state) store(key []byte, old, value table.Value) {
-	if s.table.Put(key, value); value.Pool != 0 {
-		s.catalog.Load().pool(poolID(value.Pool)).count(isUserKey(key), 1)
-	}
-	if old.Pool != 0 {
-		left := s.catalog.Load().pool(poolID(old.Pool))
-		left.count(isUserKey(key), -1)
-		s.dropIfUnused(left)
-	}
-}
-
-func (p *storedPool) count(isUser bool, delta int64) {
-	if p.counts.entries.Add(delta); isUser {
-		p.counts.users.Add(delta)
-	}
-}
-
-func (c *catalog) entry(key []byte, value table.Value) Entry {
-	entry := Entry{Mapping: Mapping{Identity: keyText(key)}, Revision: raftstore.Revision(value.Revision)}
-	if p := c.pool(poolID(value.Pool)); p != nil {
-		entry.Server = p.Name
-	}
-	if isUserKey(key) {
-		entry.User, entry.Identities = entry.Identity[len(identity.User):], splitIdentities(value.Extra)
-	} else {
-		entry.User = string(value.Extra)
-	}
-	return entry
+	s.dropIfUnused(p)
 }

@@ -73,7 +73,11 @@ func TestUsersAreNeverSplit(t *testing.T) {
 	ids := []string{"sip:a@x", "sip:b@x", "tel:+1", "imsi:12345", "user:u", "user:v"}
 	rapid.Check(t, func(t *rapid.T) {
 		machine, model := NewMachine(), usersModel{}
+		rise := raftstore.Revision(rapid.IntRange(0, 30).Draw(t, "the write from which there are records"))
 		for revision := range raftstore.Revision(30) {
+			if revision == rise {
+				Must(machine.Apply(revision, encodeBatch(opBatchPacked, nil, BatchOptions{})))
+			}
 			c := entryCommand{Key: rapid.SampledFrom(ids).Draw(t, "identity"), Server: rapid.SampledFrom([]string{"aaa://a", "aaa://b", "aaa://c", ""}).Draw(t, "server")}
 			if !isUserKey([]byte(c.Key)) {
 				c.User = rapid.SampledFrom([]string{"", "u", "v"}).Draw(t, "user")
@@ -100,7 +104,7 @@ func TestUsersAreNeverSplit(t *testing.T) {
 					got = pool.Name
 					counts[got]++
 				}
-				if s := machine.state.Load(); got != model[id].server || s.catalog.Load().entry([]byte(id), s.table.Get([]byte(id))).User != model[id].user && got != "" {
+				if got != model[id].server || machine.state.Load().entry([]byte(id)).User != model[id].user && got != "" {
 					t.Fatalf("%s is on %q, want %+v", id, got, model[id])
 				}
 			}

@@ -39,12 +39,42 @@ type Entry struct {
 type Match struct {
 	// Query is the canonical form of what was asked.
 	Query string `json:"query"`
-	// By is "exact", "tel" (a SIP URI's tel: form), or the kind of rule: "prefix",
-	// "range", "wildcard", "domain" or "default".
+	// By is the kind of the last step: "exact", "tel", "imsi", "user", "same number", or
+	// the kind of rule: "prefix", "range", "wildcard", "domain" or "default".
 	By    string   `json:"matched_by"`
 	Entry Entry    `json:"entry"`
 	Hosts []string `json:"hosts"`
+	// Steps are what was tried, in order.
+	Steps []Step `json:"steps,omitempty"`
 }
+
+// Step is one try of a look-up.
+type Step struct {
+	Kind StepKind `json:"kind"`
+	// Identity is the form that was tried.
+	Identity string `json:"identity"`
+	Found    bool   `json:"found"`
+}
+
+// StepKind says what a step looks for.
+type StepKind string
+
+// The kinds of step.
+const (
+	// StepExact is the identity's own entry, and StepUser that of the request's User-Name.
+	StepExact StepKind = "exact"
+	StepUser  StepKind = "user"
+	// StepTel is the entry of the number in an identity, and StepIMSI one of the IMSI in it.
+	StepTel  StepKind = "tel"
+	StepIMSI StepKind = "imsi"
+	// StepNumberRule becomes "prefix" or "range" if it finds one.
+	StepNumberRule StepKind = "prefix or range"
+	StepWildcard   StepKind = "wildcard"
+	StepDomain     StepKind = "domain"
+	// StepSameNumber is an entry that has the number or IMSI within a SIP URI or a User-Name.
+	StepSameNumber StepKind = "same number"
+	StepDefault    StepKind = "default"
+)
 
 // Page is part of the table. Next is empty on the last one.
 type Page struct {
@@ -57,7 +87,8 @@ type ListQuery struct {
 	// After is the Next of the page before, from any node.
 	After string
 	Limit int
-	// Prefix is what the canonical identity must start with.
+	// Prefix is what the canonical identity must start with, before or after its scheme.
+	// A number may have separators, and need not have its +.
 	Prefix string
 	Server string
 }

@@ -6,10 +6,10 @@ import (
 	"errors"
 )
 
-var (
-	errNumber  = errors.New("a telephone number is + and digits, with - . ( ) or spaces between them")
-	errContext = errors.New("a number without + needs a phone-context (RFC 3966 §5.1.5)")
-)
+var errNumber = errors.New("a telephone number is + and digits, with - . ( ) or spaces between them")
+
+// ErrNoContext is a tel: URI that would be valid with a + or a phone-context.
+var ErrNoContext = errors.New("a number without + needs a phone-context (RFC 3966 §5.1.5)")
 
 // appendTel applies RFC 3966 §4: separators go and case folds. Of the parameters
 // it keeps those that tell one subscriber from another.
@@ -34,7 +34,7 @@ func appendTel(dst, text []byte) (out []byte, err error) {
 	case global:
 		return dst, nil
 	case len(context) == 0:
-		return nil, errContext
+		return nil, ErrNoContext
 	case context[0] == '+':
 		return appendNumber(append(dst, ";phone-context="...), context)
 	default:

@@ -1,21 +1,23 @@
 package mapfile
 
 import (
-	"encoding/binary"
+	"bytes"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/internal/rules"
-	"github.com/diameter-slf/slf/locator/internal/table"
 )
 
-// claims is what the file has said so far, to find rows that contradict it. It
-// is kept in the locator's own compact table: Pool numbers the server, and
-// Revision is the line.
+// claims is what the file has said so far. It finds rows that contradict earlier ones, and
+// keeps the good ones until they are sent. It is the locator's own compact table, with a
+// record for each user, in which a name's revision is its line.
 type claims struct {
-	rows    *table.Table
+	rows    *records.Table
 	rules   rules.Set
 	servers []string
 	numbers map[string]uint32
@@ -23,24 +25,33 @@ type claims struct {
 	// Neither row can be trusted, so the earlier one is rejected too.
 	disputed map[string]int
 
-	ahead   table.Probes
-	scratch []byte
+	ahead records.Probes
+	// user is the record that rows are being added to, and other any that is looked at meanwhile.
+	user, other records.Record
+	// pending is set while user has changes that rows has not.
+	pending bool
+	texts   []byte
 }
+
+// A record's pool is twice its server's number, plus this if the file has a row for user:NAME itself.
+const listsItself = 1
 
 const maxDisputed = 1_000_000
 
 func newClaims() *claims {
-	return &claims{rows: table.New(), servers: []string{""}, numbers: map[string]uint32{}, disputed: map[string]int{}}
+	return &claims{rows: records.New(), servers: []string{""}, numbers: map[string]uint32{}, disputed: map[string]int{}}
 }
 
-func (c *claims) number(server string) uint32 {
+func (c *claims) poolFor(server string) uint32 {
 	number := c.numbers[server]
 	if number == 0 {
 		number = uint32(len(c.servers))
 		c.numbers[server], c.servers = number, append(c.servers, server)
 	}
-	return number
+	return number << 1
 }
+
+func (c *claims) serverOf(r *records.Record) string { return c.servers[r.Pool>>1] }
 
 // ownerOf returns the name of the user that a normalized mapping is about, or "".
 func ownerOf(m locator.Mapping) string {
@@ -50,37 +61,112 @@ func ownerOf(m locator.Mapping) string {
 	return m.User
 }
 
-// prefetch readies the memory that adding the rows will need.
-func (c *claims) prefetch(rows []parsedRow) {
-	c.ahead.Reset(c.rows)
-	for _, row := range rows {
-		if c.scratch = append(c.scratch[:0], row.Identity...); strings.Contains(row.Identity, ":") { // not a domain or default rule
-			c.ahead.Add(c.scratch)
-		}
+func userOf(r *records.Record) []byte {
+	name, isUser := bytes.CutPrefix(r.Names[0].Text, []byte(identity.User))
+	if !isUser {
+		return nil
 	}
-	c.ahead.FetchForWrite()
+	return name
 }
 
-// add takes a normalized mapping, and reports whether it says anything new.
-func (c *claims) add(m locator.Mapping, line int) (fresh bool, err error) {
-	claim := table.Value{Pool: c.number(m.Server), Revision: uint64(line)}
-	if strings.HasPrefix(m.Identity, identity.User) {
-		return c.addUser(ownerOf(m), claim, true)
+// text returns bytes that are valid until the next prefetch.
+func (c *claims) text(scheme, body string) []byte {
+	start := len(c.texts)
+	c.texts = append(append(c.texts, scheme...), body...)
+	return slices.Clip(c.texts[start:])
+}
+
+// prefetch readies the memory that adding the rows will need.
+func (c *claims) prefetch(rows []parsedRow) {
+	c.flush()
+	c.texts = c.texts[:0]
+	c.ahead.Reset(c.rows)
+	for _, row := range rows {
+		scheme, body, _ := records.CutScheme(c.text("", row.Identity))
+		c.ahead.Add(scheme, body)
 	}
-	key := m.Identity
-	rule, _ := rules.Parse(m.Identity) // it has been parsed before
-	if rule != nil {
-		key = table.RuleScheme + key
+	c.ahead.Fetch()
+}
+
+// flush stores the user that rows were being added to. Its rows mostly stand together.
+func (c *claims) flush() {
+	if c.pending {
+		c.rows.Put(&c.user)
 	}
-	c.scratch = append(c.scratch[:0], key...)
-	switch earlier := c.rows.Get(c.scratch); {
-	case earlier.Pool == 0:
-	case earlier.Pool != claim.Pool:
-		return false, c.dispute(m.Identity, line, fmt.Errorf("%s is given two servers: %s here, and %s on line %d", m.Identity, m.Server, c.servers[earlier.Pool], earlier.Revision))
-	case string(earlier.Extra) != m.User:
-		return false, c.dispute(m.Identity, line, fmt.Errorf("%s is given two users: %q here, and %q on line %d", m.Identity, m.User, earlier.Extra, earlier.Revision))
+	c.pending, c.user.Names = false, c.user.Names[:0]
+}
+
+// add takes all normalized mappings of one line or none, and reports whether they say anything new.
+func (c *claims) add(line []parsedRow) (fresh bool, err error) {
+	if !c.rows.HasRoom() {
+		return false, errors.New("the file holds more than a table can")
+	}
+	first := line[0]
+	owner := ownerOf(first.Mapping)
+	if owner == "" {
+		c.flush()
+		return c.addLone(first)
+	}
+	c.turnTo(owner, first)
+	pool, known := c.user.Pool, len(c.user.Names)
+	for _, row := range line {
+		if err = c.addToUser(row); err != nil {
+			c.user.Pool, c.user.Names = pool, c.user.Names[:known]
+			break
+		}
+	}
+	fresh = c.user.Pool != pool || len(c.user.Names) > known
+	c.pending = c.pending || fresh
+	if err != nil && !c.pending {
+		c.flush() // a user that no good row has named is forgotten
+	}
+	return fresh, err
+}
+
+func (c *claims) turnTo(owner string, row parsedRow) {
+	if len(c.user.Names) > 0 && string(userOf(&c.user)) == owner {
+		return
+	}
+	c.flush()
+	key := c.text(identity.User, owner)
+	if c.rows.Read(key, &c.user) < 0 {
+		c.user.Pool = c.poolFor(row.Server)
+		c.user.Names = append(c.user.Names, records.Name{Text: key, Revision: uint64(row.line)})
+	}
+}
+
+func (c *claims) addToUser(row parsedRow) error {
+	key := c.text("", row.Identity)
+	at := c.user.Index(key)
+	if at > 0 {
+		return c.compare(row, &c.user, at)
+	}
+	if at < 0 && c.rows.Read(key, &c.other) >= 0 {
+		return c.compare(row, &c.other, c.other.Index(key))
+	}
+	user, earlier := c.user.Names[0], c.serverOf(&c.user)
+	switch {
+	case earlier != row.Server:
+		return c.dispute(string(user.Text), row.line, fmt.Errorf("user %s is given two servers: %s here, and %s on line %d",
+			userOf(&c.user), row.Server, earlier, user.Revision))
+	case at == 0:
+		c.user.Pool |= listsItself
+	case len(c.user.Names) > locator.MaxUserIdentities:
+		return fmt.Errorf("user %s has more than %d identities", userOf(&c.user), locator.MaxUserIdentities)
 	default:
-		return false, nil
+		c.user.Names = append(c.user.Names, records.Name{Text: key, Revision: uint64(row.line)})
+	}
+	return nil
+}
+
+func (c *claims) addLone(row parsedRow) (fresh bool, err error) {
+	key := c.text("", row.Identity)
+	rule, _ := rules.Parse(row.Identity) // it has been parsed before
+	if rule != nil {
+		key = c.text(records.RuleScheme, row.Identity)
+	}
+	if at := c.rows.Read(key, &c.other); at >= 0 {
+		return false, c.compare(row, &c.other, at)
 	}
 	if rule != nil {
 		if err := c.rules.Check(rule); err != nil {
@@ -88,46 +174,30 @@ func (c *claims) add(m locator.Mapping, line int) (fresh bool, err error) {
 		}
 		c.rules.Put(rule)
 	}
-	if m.User != "" {
-		if _, err := c.addUser(m.User, claim, false); err != nil {
-			return false, err
-		}
-	}
-	if !c.rows.HasRoom(c.scratch) {
-		return false, fmt.Errorf("the file holds more than a table can")
-	}
-	claim.Extra = []byte(m.User)
-	c.rows.Put(c.scratch, claim)
+	c.other.Pool = c.poolFor(row.Server)
+	c.other.Names = append(c.other.Names, records.Name{Text: key, Revision: uint64(row.line)})
+	c.rows.Put(&c.other)
 	return true, nil
 }
 
-// A user's claim has in Extra twice the number of its identities, plus one if
-// the file has a row for user:NAME itself.
-func (c *claims) addUser(name string, claim table.Value, itself bool) (fresh bool, err error) {
-	key := identity.User + name
-	earlier := c.rows.Get([]byte(key))
-	tally, _ := binary.Uvarint(earlier.Extra)
+// compare returns nil if a row says what an earlier one has said of its identity.
+func (c *claims) compare(row parsedRow, earlier *records.Record, at int) error {
+	server, line := c.serverOf(earlier), earlier.Names[at].Revision
 	switch {
-	case earlier.Pool != 0 && earlier.Pool != claim.Pool:
-		return false, c.dispute(key, int(claim.Revision), fmt.Errorf("user %s is given two servers: %s here, and %s on line %d", name, c.servers[claim.Pool], c.servers[earlier.Pool], earlier.Revision))
-	case itself:
-		fresh, tally = tally&1 == 0, tally|1
-	case tally/2 >= locator.MaxUserIdentities:
-		return false, fmt.Errorf("user %s has more than %d identities", name, locator.MaxUserIdentities)
+	case server != row.Server:
+		return c.dispute(row.Identity, row.line, fmt.Errorf("%s is given two servers: %s here, and %s on line %d",
+			row.Identity, row.Server, server, line))
+	case string(userOf(earlier)) != row.User:
+		return c.dispute(row.Identity, row.line, fmt.Errorf("%s is given two users: %q here, and %q on line %d",
+			row.Identity, row.User, userOf(earlier), line))
 	default:
-		tally += 2
+		return nil
 	}
-	if earlier.Pool != 0 {
-		claim = earlier
-	}
-	claim.Extra = binary.AppendUvarint(nil, tally)
-	c.rows.Put([]byte(key), claim)
-	return fresh, nil
 }
 
 func (c *claims) dispute(subject string, line int, cause error) error {
 	if c.disputed[subject] == 0 && len(c.disputed) <= maxDisputed {
-		c.disputed[subject] = line
+		c.disputed[strings.Clone(subject)] = line
 	}
 	return cause
 }
@@ -148,14 +218,44 @@ func (c *claims) contradiction(m locator.Mapping) error {
 
 // movesWhole reports whether the file puts all of a user, who now has these identities, on the server.
 func (c *claims) movesWhole(user string, identities []string, server string) bool {
-	claim := c.rows.Get([]byte(identity.User + user))
-	if tally, _ := binary.Uvarint(claim.Extra); tally&1 == 1 {
-		return claim.Pool == c.numbers[server]
+	isOnServer := func(pool uint32) bool { return pool != 0 && pool>>1 == c.numbers[server] }
+	if pool := c.rows.Pool([]byte(identity.User + user)); pool&listsItself != 0 {
+		return isOnServer(pool)
 	}
 	for _, id := range identities {
-		if c.disputed[id] > 0 || c.rows.Get([]byte(id)).Pool != c.numbers[server] {
+		if c.disputed[id] > 0 || !isOnServer(c.rows.Pool([]byte(id))) {
 			return false
 		}
 	}
 	return true
+}
+
+// all yields the good rows of one user after another, or a row that has no user. They are valid
+// until the next, but their texts stay so.
+func (c *claims) all(yield func([]parsedRow) bool) {
+	var rows []parsedRow
+	var texts strings.Builder
+	keep := func(text []byte) string {
+		const block = 64 << 10
+		if texts.Cap()-texts.Len() < len(text) {
+			texts.Reset()
+			texts.Grow(block)
+		}
+		texts.Write(text)
+		return texts.String()[texts.Len()-len(text):]
+	}
+	for r := range c.rows.Snapshot().All() {
+		server, user := c.serverOf(r), keep(userOf(r))
+		rows = rows[:0]
+		for i, n := range r.Names {
+			if i == 0 && user != "" && r.Pool&listsItself == 0 {
+				continue
+			}
+			text := keep(bytes.TrimPrefix(n.Text, []byte(records.RuleScheme)))
+			rows = append(rows, parsedRow{locator.Mapping{Identity: text, Server: server, User: user}, int(n.Revision)})
+		}
+		if !yield(rows) {
+			return
+		}
+	}
 }

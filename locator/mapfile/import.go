@@ -1,8 +1,10 @@
 package mapfile
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -11,11 +13,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/tabular"
 )
 
 const (
-	batchBytes      = 256 << 10
+	// With the rows of one more user, a batch still fits in a command.
+	batchBytes      = 224 << 10
 	batchesInFlight = 3
 	// Each distinct spelling of a server costs one request.
 	maxSpellings = 4 * locator.MaxPools
@@ -31,8 +35,9 @@ type Cluster interface {
 type importer struct {
 	cluster Cluster
 	options tabular.ImportOptions
-	spool   *tabular.Spool
 	claims  *claims
+	// claimed counts the lines that claims has taken.
+	claimed int
 	servers map[string]server // by spelling
 	// newPools are the named pools that the file describes and the cluster lacks.
 	newPools map[string][]string
@@ -52,13 +57,8 @@ type server struct {
 // writes. It adds and changes entries, and deletes none, so running it again
 // after an interruption is safe. The report is valid also beside an error.
 func Import(ctx context.Context, cluster Cluster, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
-	spool, err := tabular.NewSpool()
-	if err != nil {
-		return tabular.Report{}, err
-	}
-	defer func() { _ = spool.Close() }() // nothing in it is needed any more
-	im := &importer{cluster: cluster, options: options, spool: spool, claims: newClaims(), servers: map[string]server{}, newPools: map[string][]string{}}
-	err = im.report.Run(options,
+	im := &importer{cluster: cluster, options: options, claims: newClaims(), servers: map[string]server{}, newPools: map[string][]string{}}
+	err := im.report.Run(options,
 		func() error { return im.read(ctx, file) },
 		func() error { return im.send(ctx, "checking", locator.BatchOptions{DryRun: true}) },
 		func() error { return im.write(ctx) })
@@ -80,6 +80,16 @@ type batch struct {
 	bytes    int
 }
 
+func (b *batch) add(m locator.Mapping, line int) {
+	b.mappings, b.lines = append(b.mappings, m), append(b.lines, line)
+	b.bytes += len(m.Identity) + len(m.Server) + len(m.User)
+}
+
+// isFull leaves room for the rows of any one user, which stay together.
+func (b *batch) isFull() bool {
+	return b.bytes >= batchBytes || len(b.mappings) >= locator.MaxBatch-locator.MaxUserIdentities
+}
+
 // send passes the rows that are still good to the cluster.
 func (im *importer) send(ctx context.Context, stage string, options locator.BatchOptions) error {
 	group, ctx := errgroup.WithContext(ctx)
@@ -87,33 +97,46 @@ func (im *importer) send(ctx context.Context, stage string, options locator.Batc
 	var next batch
 	flush := func() {
 		full := next
-		next = batch{mappings: make([]locator.Mapping, 0, len(full.mappings))}
+		next = batch{mappings: make([]locator.Mapping, 0, cap(full.mappings)), lines: make([]int, 0, cap(full.lines))}
 		group.Go(func() error { return im.sendBatch(ctx, full, options) })
 	}
 	done, skip := 0, slices.Clone(im.rejected)
-	for line, cells := range im.spool.Rows() {
-		m := locator.Mapping{Identity: cells[0], Server: cells[1], User: cells[2]}
-		if done++; skip.has(line) {
-			continue
-		} else if cause := im.claims.contradiction(m); cause != nil {
-			im.reject(line, cause)
-			continue
-		}
-		if hosts := im.newPools[m.Server]; hosts != nil && options.DryRun {
-			m.Server = standIn(m.Server)
-		}
-		next.mappings, next.lines = append(next.mappings, m), append(next.lines, line)
-		if next.bytes += len(m.Identity) + len(m.Server) + len(m.User); next.bytes >= batchBytes || len(next.mappings) == locator.MaxBatch {
-			if flush(); ctx.Err() != nil {
-				break
+	for rows := range im.claims.all {
+		for len(rows) > 0 {
+			line := rows[:lengthOfLine(rows)]
+			rows = rows[len(line):]
+			done++
+			if !skip.has(line[0].line) {
+				im.addLine(&next, line, options.DryRun)
 			}
-			im.options.Report(stage, done, im.spool.Len())
+		}
+		if next.isFull() {
+			flush()
+			im.options.Report(stage, min(done, im.claimed), im.claimed)
+			if ctx.Err() != nil {
+				return cmp.Or(group.Wait(), ctx.Err())
+			}
 		}
 	}
 	if len(next.mappings) > 0 {
 		flush()
 	}
-	return errors.Join(group.Wait(), im.spool.Err())
+	return group.Wait()
+}
+
+func (im *importer) addLine(b *batch, line []parsedRow, dryRun bool) {
+	for _, row := range line {
+		if cause := im.claims.contradiction(row.Mapping); cause != nil {
+			im.reject(row.line, cause)
+			return
+		}
+	}
+	for _, row := range line {
+		if dryRun && im.newPools[row.Server] != nil {
+			row.Server = standIn(row.Server)
+		}
+		b.add(row.Mapping, row.line)
+	}
 }
 
 // standIn is a server that is as new to the cluster as a pool that a dry run may not make.
@@ -151,8 +174,10 @@ func (im *importer) sendBatch(ctx context.Context, b batch, options locator.Batc
 func (im *importer) reject(line int, cause error) {
 	im.mu.Lock()
 	defer im.mu.Unlock()
-	im.rejected.add(line)
-	im.report.Reject(line, cause)
+	if !im.rejected.has(line) { // another of its identities may have been refused
+		im.rejected.add(line)
+		im.report.Reject(line, cause)
+	}
 }
 
 // lineSet is a set of line numbers, a bit for each.
@@ -164,3 +189,38 @@ func (s *lineSet) add(line int) {
 }
 
 func (s lineSet) has(line int) bool { return line/64 < len(s) && s[line/64]&(1<<(line%64)) != 0 }
+
+// claim takes whole lines.
+func (im *importer) claim(rows []parsedRow) error {
+	for fetched := 0; len(rows) > 0; {
+		if fetched <= 0 {
+			fetched = min(len(rows), records.ProbesAtOnce)
+			im.claims.prefetch(rows[:fetched])
+		}
+		line := rows[:lengthOfLine(rows)]
+		fresh, cause := im.claims.add(line)
+		switch {
+		case cause != nil:
+			im.reject(line[0].line, cause)
+		case !fresh:
+			im.report.Repeated++
+		default:
+			im.claimed++
+		}
+		rows, fetched = rows[len(line):], fetched-len(line)
+	}
+	im.claims.flush()
+	if len(im.claims.disputed) > maxDisputed {
+		return fmt.Errorf("more than %d identities are given two servers", maxDisputed)
+	}
+	return nil
+}
+
+// lengthOfLine counts the first rows that are from one line of the file.
+func lengthOfLine(rows []parsedRow) int {
+	length := 1
+	for length < len(rows) && rows[length].line == rows[0].line {
+		length++
+	}
+	return length
+}

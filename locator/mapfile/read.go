@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/diameter-slf/slf/locator"
-	"github.com/diameter-slf/slf/locator/internal/table"
 	"github.com/diameter-slf/slf/locator/tabular"
 	"github.com/diameter-slf/slf/raftstore"
 )
@@ -92,25 +91,6 @@ func (im *importer) parse(ctx context.Context, row tabular.Row) (m locator.Mappi
 		m, cause = locator.Mapping{Identity: row.Cells[aorColumn], Server: to.Name, User: row.Cells[userColumn]}.Normalize()
 	}
 	return m, cause, err
-}
-
-func (im *importer) claim(rows []parsedRow) error {
-	for few := range slices.Chunk(rows, table.ProbesAtOnce) {
-		im.claims.prefetch(few)
-		for _, row := range few {
-			if fresh, cause := im.claims.add(row.Mapping, row.line); cause != nil {
-				im.reject(row.line, cause)
-			} else if !fresh {
-				im.report.Repeated++
-			} else if err := im.spool.Add(row.line, row.Identity, row.Server, row.User); err != nil {
-				return err
-			}
-		}
-	}
-	if len(im.claims.disputed) > maxDisputed {
-		return fmt.Errorf("more than %d identities are given two servers", maxDisputed)
-	}
-	return nil
 }
 
 func (im *importer) server(ctx context.Context, spelling string) (server, error) {

@@ -10,7 +10,11 @@ const (
 	AppSIP        Application = 6
 	AppCx         Application = 16777216
 	AppSh         Application = 16777217
-	AppS6a        Application = 16777251
+	AppZh         Application = 16777221
+	AppS6a        Application = 16777251 // and S6d
+	AppS13        Application = 16777252
+	AppSWx        Application = 16777265
+	AppSLh        Application = 16777291
 	AppRelay      Application = 0xffffffff
 )
 
@@ -19,10 +23,12 @@ const Vendor3GPP Vendor = 10415
 
 // Vendor returns the vendor that defines the application, if it is known.
 func (a Application) Vendor() Vendor {
-	if a == AppCx || a == AppSh || a == AppS6a {
+	switch a {
+	case AppCx, AppSh, AppZh, AppS6a, AppS13, AppSWx, AppSLh:
 		return Vendor3GPP
+	default:
+		return 0
 	}
-	return 0
 }
 
 // Command is a command code, the same for a request and its answer.

@@ -154,14 +154,20 @@ func (r *round) startLocating(d *decision, request *peering.Request) {
 		}
 	default:
 		d.locating, d.lookup = true, r.lookups.Add(d.Subject)
-		if d.withUser = d.UserName != nil && d.Subject.Form == identity.AsURI; d.withUser {
+		isPublic := d.Subject.Form == identity.AsURI || d.Subject.Form == identity.AsMSISDN
+		d.withUser = isPublic && d.UserName != nil
+		if d.withUser {
 			r.lookups.Add(identity.Subject{Form: identity.AsUserName, Data: d.UserName.Data()})
 		}
 	}
 }
 
 func (r *round) finishLocating(d *decision) {
-	pool, err := r.lookups.Pool(d.lookup)
+	var userName []byte
+	if d.withUser {
+		userName = d.UserName.Data()
+	}
+	pool, err := r.lookups.PoolWith(d.lookup, userName)
 	d.pool, d.usage = pool, r.config.Usage
 	switch {
 	case d.Callee:
@@ -173,7 +179,7 @@ func (r *round) finishLocating(d *decision) {
 	case d.withUser:
 		// Clients cache by User-Name. One that is paired with somebody else's
 		// AOR must not send its own later requests to that AOR's pool.
-		if home := r.lookups.Exact(d.lookup + 1); home != nil && home != pool {
+		if home := r.lookups.Home(d.lookup + 1); home != nil && home != pool {
 			d.usage = wire.DontCache
 		}
 	}

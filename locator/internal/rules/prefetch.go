@@ -12,11 +12,9 @@ type walk struct {
 	digits []byte
 }
 
-// Add takes an identity that is, or is nearly, canonical.
-func (p *Prefetcher) Add(s *Set, text []byte) {
-	if digits, imsi := NumberOf(text); digits != nil {
-		p.walks = append(p.walks, walk{s.trie(imsi), digits})
-	}
+// Add takes the digits of an IMSI or a number.
+func (p *Prefetcher) Add(s *Set, digits []byte, imsi bool) {
+	p.walks = append(p.walks, walk{s.trie(imsi), digits})
 }
 
 // Fetch does the walks, and forgets them.

@@ -70,7 +70,7 @@ func parse(text string) (*Rule, error) {
 			scheme = identity.Tel
 		}
 	}
-	isSIP, isNumber := scheme == identity.SIP || scheme == identity.SIPS, scheme == identity.IMSI || scheme == identity.Tel && strings.HasPrefix(body, "+")
+	isSIP, isNumber := scheme == identity.SIP || scheme == identity.SIPS, scheme == identity.IMSI || scheme == identity.Tel && isGlobal(body)
 	switch {
 	case text == "*" || strings.EqualFold(text, string(Default)):
 		return &Rule{Text: string(Default), Kind: Default}, nil
@@ -87,6 +87,11 @@ func parse(text string) (*Rule, error) {
 	default:
 		return nil, nil
 	}
+}
+
+// isGlobal takes digits alone for a global number too. With a phone-context, * is a key of the phone.
+func isGlobal(body string) bool {
+	return strings.HasPrefix(body, "+") || body != "" && '1' <= body[0] && body[0] <= '9' && !strings.Contains(body, ";")
 }
 
 func numberText(scheme, digits string) string {

@@ -7,13 +7,12 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/diameter-slf/slf/locator/identity"
 	. "github.com/diameter-slf/slf/scripts/testkit"
 )
 
 func TestParse(t *testing.T) {
 	for text, want := range map[string]string{
-		"+1-555*": "tel:+1555*", "IMSI:00101*": "imsi:00101*", "tel:+1 00..tel:+199": "tel:+100..+199", "imsi:10..19": "imsi:10..19",
+		"+1-555*": "tel:+1555*", "tel:1555*": "tel:+1555*", "IMSI:00101*": "imsi:00101*", "tel:+1 00..tel:+199": "tel:+100..+199", "imsi:10..19": "imsi:10..19",
 		"SIP:%63hat!.*!@Example.com;lr": "sip:chat!.*!@example.com", "tel:+1-5![0-9]{2}!": "tel:+15![0-9]{2}!",
 		"sip:*@Example.ORG": "*@example.org", "*": "default", "Default": "default",
 	} {
@@ -31,29 +30,12 @@ func TestParse(t *testing.T) {
 	}
 }
 
-func setOf(t *testing.T, texts ...string) *Set {
+func TestWildcardsMayNotOverlap(t *testing.T) {
 	s := &Set{}
-	for _, text := range texts {
+	for _, text := range []string{"sip:chat!.*!@example.com", "sip:chat-![0-9]+!@example.com", "sip:chat-![a-z]+!@example.com"} {
 		rule := Must(Parse(text))
 		Check(t, s.Check(rule))
 		s.Put(rule)
-	}
-	return s
-}
-
-func TestOrder(t *testing.T) {
-	s := setOf(t, "tel:+1*", "tel:+1555*", "tel:+155510..+155529", "imsi:001*", "sip:+!.*!@example.com", "sip:chat!.*!@example.com",
-		"sip:chat-![0-9]+!@example.com", "sip:chat-![a-z]+!@example.com", "tel:+4![0-9]!", "*@example.com", "default")
-	for text, want := range map[string]string{
-		"tel:+155520": "tel:+155510..+155529", "tel:+1555200": "tel:+1555*", "tel:+12": "tel:+1*", "sip:+1555@example.com": "tel:+1555*",
-		"sip:+1-555-20@x;user=phone": "tel:+155510..+155529", "imsi:00101000": "imsi:001*", "imsi:15550": "default", "sip:+2@example.com": "sip:+!.*!@example.com",
-		"sip:chat-1@example.com": "sip:chat-![0-9]+!@example.com", "sip:chat-1a@example.com": "sip:chat!.*!@example.com", "tel:+44": "tel:+4![0-9]!",
-		"sips:chat1@example.com": "*@example.com", "user:bob@Example.COM": "*@example.com", "sip:a@example.com:5060": "*@example.com",
-		"sip:example.com": "*@example.com", "sip:a@example.org": "default", "user:example.com": "default",
-	} {
-		first, second, err := identity.Subject{Data: []byte(text)}.Forms(nil)
-		Check(t, err)
-		Equal(t, text, s.Find(first, second).Text, want)
 	}
 	Fails(t, s.Check(Must(Parse("sip:chat-![5-z]!@example.com"))), "overlaps")
 }
@@ -97,7 +79,7 @@ func TestNumberRulesAgreeWithBruteForce(t *testing.T) {
 				}
 			}
 			var got strings.Builder
-			if rule := s.Find(fmt.Appendf(nil, "tel:+%03d", n), nil); rule != nil {
+			if rule := s.FindNumber(fmt.Appendf(nil, "tel:+%03d", n)); rule != nil {
 				got.WriteString(rule.Text)
 			}
 			if got.String() != want {

@@ -125,25 +125,47 @@ func (s *Set) remove(text string) {
 	}
 }
 
-// Find returns the rule for an identity, or nil. It takes the two canonical
-// forms of identity.Subject.Forms.
-func (s *Set) Find(first, second []byte) *Rule {
-	if s.Len() == 0 {
+// The finders are in the order in which they are tried. Each takes a canonical identity
+// or nil, and returns its rule or nil.
+
+// FindNumber returns the narrowest prefix or range.
+func (s *Set) FindNumber(canonical []byte) *Rule {
+	digits, imsi := NumberOf(canonical)
+	if digits == nil || s.Len() == 0 {
 		return nil
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	for _, find := range [...]func(*Set, []byte) *Rule{(*Set).findNumber, (*Set).findWildcard} {
-		if rule := find(s, first); rule != nil {
-			return rule
-		} else if second == nil {
-			continue
-		}
-		if rule := find(s, second); rule != nil {
-			return rule
+	return s.trie(imsi).find(digits)
+}
+
+// FindWildcard returns the wildcard with the longest fixed text.
+func (s *Set) FindWildcard(canonical []byte) *Rule {
+	if canonical == nil || s.Len() == 0 {
+		return nil
+	}
+	scheme, local, domain := identity.Split(canonical)
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	for _, r := range s.wildcards[string(domain)] {
+		if string(scheme) == r.scheme && r.matches(local) {
+			return r
 		}
 	}
-	scheme, host, domain := identity.Split(first)
+	return nil
+}
+
+func (r *Rule) matches(local []byte) bool {
+	start, end := len(r.before), len(local)-len(r.after)
+	return end >= start && string(local[:start]) == r.before && string(local[end:]) == r.after && r.pattern.Match(local[start:end])
+}
+
+// FindDomain returns the rule for the identity's host.
+func (s *Set) FindDomain(canonical []byte) *Rule {
+	if canonical == nil || s.Len() == 0 {
+		return nil
+	}
+	scheme, host, domain := identity.Split(canonical)
 	if domain != nil || scheme[0] != 's' { // a SIP URI may be a host alone
 		host = domain
 	}
@@ -152,9 +174,15 @@ func (s *Set) Find(first, second []byte) *Rule {
 	}
 	var buffer [identity.MaxLen]byte
 	folded, _ := identity.AppendHost(buffer[:0], host) // empty if it is none
-	if rule := s.domains[string(folded)]; rule != nil {
-		return rule
-	}
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.domains[string(folded)]
+}
+
+// Default returns the default rule, or nil.
+func (s *Set) Default() *Rule {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
 	return s.fallback
 }
 
@@ -181,22 +209,4 @@ func NumberOf(canonical []byte) (digits []byte, imsi bool) {
 		return nil, false
 	}
 	return canonical[start+1 : end], false
-}
-
-func (s *Set) findNumber(canonical []byte) *Rule {
-	if digits, imsi := NumberOf(canonical); digits != nil {
-		return s.trie(imsi).find(digits)
-	}
-	return nil
-}
-
-func (s *Set) findWildcard(canonical []byte) *Rule {
-	scheme, local, domain := identity.Split(canonical)
-	for _, r := range s.wildcards[string(domain)] {
-		if end := len(local) - len(r.after); end >= len(r.before) && string(scheme) == r.scheme &&
-			string(local[:len(r.before)]) == r.before && string(local[end:]) == r.after && r.pattern.Match(local[len(r.before):end]) {
-			return r
-		}
-	}
-	return nil
 }

@@ -8,10 +8,8 @@ import (
 	"strconv"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/locator/internal/records"
 )
-
-// RuleScheme is put before a rule's text to store it beside the identities.
-const RuleScheme = "rule:"
 
 // A key is a tag byte, the domain's number if it is interned, and the rest of
 // the identity: as text, or as a little-endian number with a 1 before its digits.
@@ -27,7 +25,7 @@ const (
 	maxDomains = 1024
 )
 
-var schemes = [...]string{identity.SIP, identity.SIPS, identity.Tel, identity.IMSI, identity.User, RuleScheme}
+var schemes = [...]string{identity.SIP, identity.SIPS, identity.Tel, identity.IMSI, identity.User, records.RuleScheme}
 
 const userTag, ruleTag = 4, 5
 

@@ -11,6 +11,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/locator/internal/fields"
+	"github.com/diameter-slf/slf/locator/internal/records"
 )
 
 // frozenShard is a shard at one moment. Its log is shared with the table.
@@ -110,19 +112,19 @@ func (s *Snapshot) Save(w io.Writer) error {
 type Loaded struct {
 	Value
 	IsUser bool
-	// Rule is a rule's text, without RuleScheme.
+	// Rule is a rule's text, without its scheme.
 	Rule string
 }
 
 // Load reads what Save wrote, and shows each entry to visit.
 func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
-	count, err := readSize(r, maxDomains)
+	count, err := fields.ReadSize(r, maxDomains)
 	if err != nil {
 		return nil, err
 	}
 	names := make([]string, count)
 	for i := range names {
-		name, err := readSized(r, maxKey)
+		name, err := fields.ReadSized(r, maxKey)
 		if err != nil {
 			return nil, err
 		}
@@ -140,11 +142,11 @@ func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
 
 func (t *Table) loadShard(r *bufio.Reader, shard int, visit func(Loaded) error) error {
 	l, d := &t.ledgers[shard], t.domains.Load()
-	count, err := readSize(r, offsetMask)
+	count, err := fields.ReadSize(r, offsetMask)
 	if err != nil {
 		return err
 	}
-	log, err := readSized(r, offsetMask-maxKey)
+	log, err := fields.ReadSized(r, offsetMask-maxKey)
 	if err != nil || len(log) == 0 {
 		return err
 	}
@@ -161,7 +163,7 @@ func (t *Table) loadShard(r *bufio.Reader, shard int, visit func(Loaded) error) 
 		l.written += int32(size)
 		loaded := Loaded{Value: value, IsUser: key[0]&schemeMask == userTag}
 		if key[0]&schemeMask == ruleTag {
-			loaded.Rule = string(d.appendIdentity(nil, key)[len(RuleScheme):])
+			loaded.Rule = string(d.appendIdentity(nil, key)[len(records.RuleScheme):])
 		}
 		if err := visit(loaded); err != nil {
 			return err
@@ -169,22 +171,4 @@ func (t *Table) loadShard(r *bufio.Reader, shard int, visit func(Loaded) error) 
 	}
 	t.count.Add(int64(l.count))
 	return nil
-}
-
-func readSize(r *bufio.Reader, limit uint64) (int, error) {
-	size, err := binary.ReadUvarint(r)
-	if err == nil && size > limit {
-		err = fmt.Errorf("a size of %d is above the limit of %d", size, limit)
-	}
-	return int(size), err
-}
-
-func readSized(r *bufio.Reader, limit uint64) ([]byte, error) {
-	size, err := readSize(r, limit)
-	if err != nil {
-		return nil, err
-	}
-	b := make([]byte, size)
-	_, err = io.ReadFull(r, b)
-	return b, err
 }

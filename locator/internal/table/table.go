@@ -1,6 +1,7 @@
-// Package table is a hash table from canonical identities to small values,
-// built to hold a billion of them with almost nothing for the garbage collector
-// to scan. It has one writer at a time, and any number of readers, who take no lock.
+// Package table is the first release's hash table, from canonical identities to small
+// values. A cluster keeps to it while that release may be among its members, and then
+// converts it to package records. It has one writer at a time, and any number of readers,
+// who take no lock.
 //
 // Each shard is an append-only log of records, and an open-addressing index of
 // them. A snapshot is the logs' lengths, so it costs next to nothing.

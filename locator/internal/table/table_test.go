@@ -87,16 +87,11 @@ func TestAgreesWithAMap(t *testing.T) {
 	var done atomic.Bool
 	for range 2 {
 		readers.Go(func() {
-			for probes := new(Probes); !done.Load(); {
+			for !done.Load() {
 				least := floor.Load()
-				probes.Reset(table)
 				for _, key := range watched {
-					probes.Add([]byte(key))
-				}
-				probes.Fetch()
-				for i, key := range watched {
-					if v := table.Get([]byte(key)); uint64(probes.Pool(i)) < least || v.Revision < least || uint64(v.Pool) != v.Revision {
-						t.Errorf("%s read as %d and %+v after revision %d", key, probes.Pool(i), v, least)
+					if v := table.Get([]byte(key)); v.Revision < least || uint64(v.Pool) != v.Revision {
+						t.Errorf("%s read as %+v after revision %d", key, v, least)
 						return
 					}
 				}

@@ -43,10 +43,25 @@ var Applications = []Application{
 	{wire.AppSh, []Source{
 		{Code: wire.UserIdentity, Within: []wire.Code{wire.PublicIdentity}},
 		{Code: wire.UserIdentity, Within: []wire.Code{wire.MSISDN}, Form: identity.AsMSISDN},
+		{Code: wire.UserName, Form: identity.AsUserName},
 	}, []wire.Command{309}}, // PNR
 	{wire.AppS6a, []Source{
 		{Code: wire.UserName, Form: identity.AsIMSI},
 	}, []wire.Command{317, 319, 320, 322}}, // CLR, IDR, DSR, RSR
+	{wire.AppSWx, []Source{
+		{Code: wire.UserName, Form: identity.AsIMSI},
+	}, []wire.Command{304, 305}}, // RTR, PPR
+	{wire.AppSLh, []Source{
+		{Code: wire.UserName, Form: identity.AsIMSI},
+		{Code: wire.MSISDN, Form: identity.AsMSISDN},
+	}, nil},
+	{wire.AppZh, []Source{
+		{Code: wire.UserName, Form: identity.AsUserName},
+		{Code: wire.PublicIdentity},
+	}, nil},
+	{wire.AppS13, []Source{
+		{Code: wire.UserName, Form: identity.AsIMSI},
+	}, nil},
 }
 
 // Lookup returns the application's row, or nil.

@@ -1,0 +1,128 @@
+package locator
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+
+	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/locator/internal/records"
+	"github.com/diameter-slf/slf/raftstore"
+)
+
+// A result is remembered and sent between nodes, so only so many refusals say why.
+const maxExplained = 100
+
+// batchRun is one write of several rows, or its dry run.
+type batchRun struct {
+	*state
+	BatchOptions
+	revision raftstore.Revision
+	change   change
+	result   BatchResult
+}
+
+func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) BatchResult {
+	b := &batchRun{state: s, BatchOptions: options, revision: revision}
+	var ahead records.Probes
+	var pacer pace.Pacer
+	for done, fetched := 0, 0; done < len(rows); {
+		if done >= fetched {
+			pacer.Step()
+			fetched = min(done+records.ProbesAtOnce, len(rows))
+			b.prefetch(&ahead, rows[done:fetched])
+		}
+		run := rows[done:][:runOfOneUser(rows[done:])]
+		if !b.addUser(run) {
+			for i, r := range run {
+				b.setRow(done+i, r)
+			}
+		}
+		done += len(run)
+	}
+	return b.result
+}
+
+func (b *batchRun) prefetch(ahead *records.Probes, rows []row) {
+	ahead.Reset(b.records)
+	for i, r := range rows {
+		scheme, body, _ := records.CutScheme(r.key)
+		ahead.Add(scheme, body)
+		if len(r.user) > 0 && (i == 0 || !bytes.Equal(r.user, rows[i-1].user)) {
+			ahead.Add(records.User, r.user)
+		}
+	}
+	ahead.Fetch()
+}
+
+// runOfOneUser counts the first rows that put identities of one user on one server, or else is one.
+func runOfOneUser(rows []row) int {
+	first, count := rows[0], 1
+	for len(first.user) > 0 && count < min(len(rows), MaxUserIdentities) {
+		if rows[count].server != first.server || !bytes.Equal(rows[count].user, first.user) {
+			break
+		}
+		count++
+	}
+	return count
+}
+
+// addUser does in one step what the rows would do one by one, if all their names are new.
+func (b *batchRun) addUser(run []row) bool {
+	c, pool := &b.change, b.catalog.Load().byName[run[0].server]
+	if len(run[0].user) == 0 || pool == nil {
+		return false
+	}
+	c.setUser(run[0].user)
+	c.next.Pool = uint32(pool.ID)
+	c.next.Names = append(c.next.Names[:0], records.Name{Text: c.userKey, Revision: uint64(b.revision)})
+	for _, r := range run {
+		if c.next.Index(r.key) >= 0 {
+			return false
+		}
+		c.next.Names = append(c.next.Names, records.Name{Text: r.key, Revision: uint64(b.revision)})
+	}
+	if slices.ContainsFunc(c.next.Names, func(n records.Name) bool { return b.poolOf(n.Text) != 0 }) {
+		return false
+	}
+	if !b.DryRun {
+		if b.level == raftstore.Level1 || !b.records.HasRoom() {
+			return false
+		}
+		b.store(rewrite{noRecord, &c.next}, unchanged)
+	}
+	b.result.Created += len(run)
+	return true
+}
+
+func (b *batchRun) setRow(index int, r row) {
+	c := &b.change
+	err := b.plan(c, r, b.MoveUsers)
+	if err == nil && !b.DryRun {
+		err = b.apply(c, b.revision)
+	}
+	switch {
+	case err != nil:
+		b.refuse(index, err)
+	case c.changesNothing():
+		b.result.Unchanged++
+	case !c.old.exists():
+		b.result.Created++
+	default:
+		b.result.Updated++
+	}
+}
+
+func (b *batchRun) refuse(index int, err error) {
+	r := Refusal{Index: index, Failure: *raftstore.Classify(err)}
+	split, isSplit := errors.AsType[splitError](err)
+	switch {
+	case !b.DryRun && len(b.result.Refused) >= maxExplained:
+		r.Message = "refused"
+	case isSplit && b.DryRun:
+		r.SplitUser, r.Identities = split.user, split.identities
+	case isSplit:
+		r.SplitUser = split.user
+	}
+	b.result.Refused = append(b.result.Refused, r)
+}
