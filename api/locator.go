@@ -78,7 +78,12 @@ func segment(text string) string {
 
 // Lookup explains where an identity's requests go.
 func (c *Client) Lookup(ctx context.Context, identity string) (locator.Match, error) {
-	return call[locator.Match](ctx, c, get("/v1/mappings/"+segment(identity), nil))
+	return c.LookupWith(ctx, identity, "")
+}
+
+// LookupWith is Lookup for a request that has a User-Name too.
+func (c *Client) LookupWith(ctx context.Context, identity, userName string) (locator.Match, error) {
+	return call[locator.Match](ctx, c, get("/v1/mappings/"+segment(identity), query("user_name", userName)))
 }
 
 // Entries returns each identity's own entry, or one with no server. No rule applies.

@@ -94,8 +94,9 @@ func (s *state) deletePool(name string) (PoolStatus, error) {
 	if p == nil {
 		return PoolStatus{}, errNoPool(name)
 	}
-	if entries, routes := p.counts.entries.Load(), c.routesTo(p.ID); entries > 0 || routes > 0 {
-		return PoolStatus{}, raftstore.ErrConflict.Errorf("the pool %s still has %d entries and %d routes; move or delete them first", name, entries, routes)
+	if status, routes := p.status(), c.routesTo(p.ID); status.Entries > 0 || routes > 0 {
+		return PoolStatus{}, raftstore.ErrConflict.Errorf("the pool %s still has %d mappings, %d users and %d routes; move or delete them first",
+			name, status.Entries-status.Users, status.Users, routes)
 	}
 	s.editCatalog(func(c *catalog) { c.remove(p) })
 	return p.status(), nil

@@ -45,125 +45,20 @@ type Request struct {
 	echoes       [maxEchoes]uint32
 	echoCount    uint8
 	hasProxyInfo bool
+	// listed are the first of OtherAVPs. Any more follow from unlisted, an offset in the message's AVPs.
+	listed      [maxListed]uint32
+	listedCount uint8
+	unlisted    uint32
 
 	answerStart, answerEnd int
 	result                 wire.Result
 }
 
-const maxEchoes = 5
+const maxEchoes, maxListed = 5, 8
 
 func (r *Request) avpAt(offset uint32) wire.AVP {
 	avp, _ := wire.AVPs(r.Message[offset:]).Next()
 	return avp
-}
-
-// scan checks m against the base protocol, and notes what its answer repeats.
-func (r *Request) scan(m wire.Message) *wire.Fault {
-	r.Message, r.session, r.echoCount, r.hasProxyInfo, r.answerEnd = m, 0, 0, false, 0
-	if m.Version() != wire.Version {
-		return wire.NewFault(wire.UnsupportedVersion, "only Diameter version 1 is supported")
-	}
-	fault := r.scanAVPs()
-	switch flags := m.Flags(); {
-	case m.Length()%4 != 0 || m.Length() != len(m):
-		return wire.NewFault(wire.InvalidMessageLength, "the message length is invalid or above the limit")
-	case flags&wire.FlagError != 0:
-		return wire.NewFault(wire.InvalidHeaderBits, "a request has the E bit set")
-	case flags&wire.FlagProxiable != 0 && isPeerCommand(m.Command()):
-		return wire.NewFault(wire.InvalidHeaderBits, "a command between peers has the P bit set")
-	default:
-		return fault
-	}
-}
-
-func (r *Request) scanAVPs() *wire.Fault {
-	var hosts, realms int
-	var repeated wire.AVP
-	for rest := r.Message.AVPs(); len(rest) > 0; {
-		offset := uint32(len(r.Message) - len(rest))
-		var avp wire.AVP
-		if avp, rest = rest.Next(); avp == nil {
-			return rest.LengthFault()
-		}
-		code := avp.Code()
-		role := roleOf(avp)
-		if role&validated != 0 {
-			if fault := avp.Validate(r.Conn.node.limits.Nesting); fault != nil {
-				return fault
-			}
-		}
-		if role&echoed != 0 {
-			if role&validated == 0 && len(avp.Data()) != 4 {
-				return wire.NewFault(wire.InvalidAVPLength, "a 32-bit AVP has another size", avp)
-			}
-			if r.echoCount < maxEchoes {
-				r.echoes[r.echoCount] = offset
-				r.echoCount++
-			}
-		}
-		switch code {
-		case wire.SessionID:
-			if r.session == 0 {
-				r.session = offset
-			}
-		case wire.OriginHost:
-			if hosts++; hosts == 2 {
-				repeated = avp
-			}
-		case wire.OriginRealm:
-			if realms++; realms == 2 {
-				repeated = avp
-			}
-		case wire.ProxyInfo:
-			r.hasProxyInfo = true
-		default:
-		}
-	}
-	switch {
-	case hosts == 0:
-		return wire.Missing(wire.OriginHost)
-	case realms == 0:
-		return wire.Missing(wire.OriginRealm)
-	case repeated != nil:
-		return wire.NewFault(wire.AVPOccursTooManyTimes, "the origin is given twice", repeated)
-	default:
-		return nil
-	}
-}
-
-// role is what scanning does with an AVP. It comes from a table because it is
-// asked of every AVP of every request.
-type role uint8
-
-const (
-	validated role = 1 << iota
-	echoed
-)
-
-var roles = func() (table [1024]role) {
-	for code := range table {
-		if wire.Code(code).Grouped() {
-			table[code] = validated
-		}
-	}
-	for _, code := range []wire.Code{
-		wire.AuthApplicationID, wire.AcctApplicationID, wire.VendorSpecificApplicationID,
-		wire.AuthSessionState, wire.AccountingRecordType, wire.AccountingRecordNumber,
-	} {
-		table[code] |= echoed
-	}
-	return table
-}()
-
-func roleOf(avp wire.AVP) role {
-	if code := avp.Code(); !avp.HasVendor() && code < wire.Code(len(roles)) {
-		return roles[code]
-	}
-	return validated
-}
-
-func isPeerCommand(command wire.Command) bool {
-	return command == wire.CapabilitiesExchange || command == wire.DeviceWatchdog || command == wire.DisconnectPeer
 }
 
 // SessionID returns the request's Session-Id, or nil.

@@ -37,7 +37,7 @@ func (l locatorAPI) tableRoutes() []route {
 	return []route{
 		{"GET /v1/mappings", reader, []string{"after", "limit", "prefix", "server"}, replying(l.list)},
 		{"POST /v1/mappings", admin, []string{"dry_run", "move_users"}, replying(l.setAll).reading("text/tab-separated-values")},
-		{"GET /v1/mappings/{identity}", reader, nil, replying(func(x *exchange) (locator.Match, error) { return l.Get(x.PathValue("identity")) })},
+		{"GET /v1/mappings/{identity}", reader, []string{"user_name"}, replying(l.get)},
 		{"PUT /v1/mappings/{identity}", admin, []string{"if_revision", "force"}, taking(l.set)},
 		{"DELETE /v1/mappings/{identity}", admin, []string{"if_revision", "force"}, replying(l.delete)},
 		{"POST /v1/entries", reader, nil, taking(func(_ *exchange, identities []string) ([]locator.Entry, error) { return l.Entries(identities) })},
@@ -63,6 +63,10 @@ func (l locatorAPI) tableRoutes() []route {
 
 func (l locatorAPI) list(x *exchange) (locator.Page, error) {
 	return l.List(locator.ListQuery{After: x.text("after"), Limit: int(x.number("limit")), Prefix: x.text("prefix"), Server: x.text("server")})
+}
+
+func (l locatorAPI) get(x *exchange) (locator.Match, error) {
+	return l.GetWith(x.PathValue("identity"), x.text("user_name"))
 }
 
 func (l locatorAPI) checkMapping(x *exchange, m locator.Mapping) error {

@@ -43,7 +43,7 @@ func TestMapCommands(t *testing.T) {
 	node.CLI("map", "set", alice, "east", "--user", "alice").OK()
 	node.CLI("map", "set", "tel:+1-555", "east", "--user", "alice").OK()
 	node.CLI("map", "set", "tel:+1555", hss2).Fails("would split user alice", "slf map set 'user:alice'")
-	node.CLI("pool", "delete", "east").Fails("3 entries")
+	node.CLI("pool", "delete", "east").Fails("2 mappings, 1 users")
 	node.CLI("map", "set", "user:alice", hss2).OK()
 	node.CLI("map", "get", "sip:+1555@x;user=phone").OK("tel:+1555 (tel)", hss2, "alice")
 	node.CLI("pool", "rename", "aaa://hss2.example.com", "aaa://new.example.com").OK()

@@ -22,9 +22,11 @@ func TestRedirectAllocatesNothing(t *testing.T) {
 	table := locator.NewMachine()
 	store := Must(raftstore.Open(raftstore.Config{Dir: t.TempDir(), Mode: locator.Mode, Bind: "127.0.0.1:0"}, table))
 	defer func() { Check(t, store.Close()) }()
+	Eventually(t, "the records", func() error { return store.RequireLevel(t.Context(), raftstore.Level2) })
 	Must(locator.NewService(store, table, peering.CanonicalURI).SetAll(t.Context(), []locator.Mapping{
 		{Identity: "sip:alice@example.com", Server: "aaa://a", User: "alice"}, {Identity: "tel:+1555", Server: "aaa://b"},
 		{Identity: "tel:+44*", Server: "aaa://c"}, {Identity: "sip:chat!.*!@example.com", Server: "aaa://d"}, {Identity: "*@example.org", Server: "aaa://e"},
+		{Identity: "imsi:00101*", Server: "aaa://f"}, {Identity: "sip:+4930123456@example.com", Server: "aaa://g"},
 	}, locator.BatchOptions{}))
 	Eventually(t, "a lease", store.Ready)
 	node := Must(peering.NewNode(peering.Config{
@@ -36,12 +38,15 @@ func TestRedirectAllocatesNothing(t *testing.T) {
 	p := OpenRaw(t, uri.HostPort(), "client")
 	defer func() { Check(t, p.Close()) }()
 
+	const imsi = "001010000000001@ims.mnc001.mcc001.3gppnetwork.org"
 	user, proxy := wire.Text(wire.UserName, "alice"), wire.Group(wire.ProxyInfo, wire.Text(wire.ProxyHost, "p"))
 	for name, request := range map[string]wire.Message{
 		"exact": p.LIR("sip:alice@example.com"), "respelt": p.LIR("<SIP:%61lice@Example.com;lr>", proxy, user), "tel form": p.LIR("sip:+1-555@x;user=phone"),
 		"prefix": p.LIR("tel:+4420"), "wildcard": p.LIR("sip:chat7@example.com"), "domain": p.LIR("sip:x@example.org"),
-		"callee": p.SIP(wire.MultimediaAuth, wire.Text(wire.SIPAOR, "sip:far@away"), wire.Text(wire.SIPMethod, "INVITE")),
-		"Sh":     p.Request(wire.AppSh, 306, wire.Group(wire.UserIdentity, wire.Text(wire.MSISDN, "\x51\x55"))),
+		"callee":       p.SIP(wire.MultimediaAuth, wire.Text(wire.SIPAOR, "sip:far@away"), wire.Text(wire.SIPMethod, "INVITE")),
+		"IMSI rule":    p.Request(wire.AppCx, 300, wire.Text(wire.UserName, imsi), wire.Text(wire.PublicIdentity, "sip:"+imsi)),
+		"digits alone": p.LIR("tel:1555"), "by its user": p.LIR("tel:0100", user), "same number": p.LIR("tel:+4930123456"),
+		"Sh": p.Request(wire.AppSh, 306, wire.Group(wire.UserIdentity, wire.Text(wire.MSISDN, "\x51\x55"))),
 	} {
 		want := p.Ask(request)
 		Equal(t, name, want.Result(), wire.RedirectIndication)

@@ -105,7 +105,7 @@ func (r *round) release() {
 // route follows the order of RFC 6733 §6.1.
 func (r *round) route(d *decision, request *peering.Request) {
 	m := request.Message
-	d.Scan(m)
+	d.ScanReceived(request)
 	if d.HasRouteRecord && hasBeenAt(m, r.node.OriginHost()) {
 		d.refuse(wire.LoopDetected, "")
 		return

@@ -7,7 +7,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 
@@ -85,34 +84,6 @@ func BenchmarkLocator(b *testing.B) {
 		})
 	}
 	Check(b, os.WriteFile(os.Getenv("TEST_SLF_CHART"), chart(bars), 0o644))
-}
-
-func BenchmarkLatency(b *testing.B) {
-	const count = 10 * million
-	node, rate := harness.Locator(b, "--lease", "5s"), []string{"--rate", "200000", "--duration", "3s"}
-	node.CLI("map", "import", tableOf(b, 0, count)).OK()
-	node.Stop()
-	node.Prefix = measured
-	node.Start().Ready()
-	more, slf := tableOf(b, count, million), nodeTarget("slf", node, numbered(count)...)
-	resident(node.Process)
-	// The worst and the median of the three-second spells.
-	report := func(name string, t target, running func() bool) {
-		var p99 []int
-		for more := true; more; more = running() {
-			p99 = append(p99, t.load(b, rate...).Latency.P99)
-		}
-		slices.Sort(p99)
-		figure("200,000/s at 10M, "+name, "p99 %d us in the median of %d spells, %d us in the worst", p99[len(p99)/2], len(p99), p99[len(p99)-1])
-	}
-	fiveTimes := func() func() bool {
-		left := 5
-		return func() bool { left--; return left > 0 }
-	}
-	report("floor", startFloor(b, wire.RedirectIndication, slf.aors), fiveTimes())
-	report("slf", slf, fiveTimes())
-	report("slf during a backup", slf, background(b, "backup", b.TempDir()+"/backup", "--api", node.API))
-	report("slf during an import", slf, background(b, "map", "import", more, "--api", node.API))
 }
 
 func BenchmarkNamedUsers(b *testing.B) {

@@ -110,13 +110,19 @@ func resident(p *harness.Process) (bytes int) {
 	const calmSeconds = 5
 	for calm := 0; calm < calmSeconds; calm++ {
 		time.Sleep(time.Second)
-		status := Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID())))
-		now := Must(strconv.Atoi(string(regexp.MustCompile(`VmRSS:\s*(\d+)`).FindSubmatch(status)[1]))) << 10
-		if bytes, now = now, bytes; max(bytes-now, now-bytes) > bytes/200 {
+		before := bytes
+		bytes = memoryOf(p, "VmRSS")
+		if max(bytes-before, before-bytes) > bytes/200 {
 			calm = 0
 		}
 	}
 	return bytes
+}
+
+// memoryOf reads one of the kernel's figures, in bytes.
+func memoryOf(p *harness.Process, field string) int {
+	status := Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID())))
+	return Must(strconv.Atoi(string(regexp.MustCompile(field + `:\s*(\d+)`).FindSubmatch(status)[1]))) << 10
 }
 
 func writeRows(w io.Writer, header string, count int, row func(w io.Writer, i int)) error {

@@ -87,9 +87,15 @@ func Erlang(t testing.TB, script string, args ...string) []string {
 // Kamailio starts an I-CSCF whose Cx peer is "localhost" at the address, and
 // returns the command with which sipp registers alice through it.
 func Kamailio(t testing.TB, diameter string) (register []string) {
+	return KamailioFor(t, diameter, "alice", testkit.Realm)
+}
+
+// KamailioFor is Kamailio for another phone.
+func KamailioFor(t testing.TB, diameter, user, domain string) (register []string) {
 	dir, sip := t.TempDir(), testkit.FreeAddress()
 	for _, entry := range testkit.Must(files.ReadDir("kamailio")) {
-		write(t, dir, entry.Name(), render("kamailio/"+entry.Name(), "@DIR@", dir, "@SIP@", sip, "@PEER_PORT@", Port(diameter), "@PORT@", Port(testkit.FreeAddress())))
+		write(t, dir, entry.Name(), render("kamailio/"+entry.Name(), "@DIR@", dir, "@SIP@", sip, "@USER@", user, "@DOMAIN@", domain,
+			"@PEER_PORT@", Port(diameter), "@PORT@", Port(testkit.FreeAddress())))
 	}
 	harness.Start(t, "kamailio", "-DD", "-E", "-Y", dir, "-f", filepath.Join(dir, "icscf.cfg"))
 	return []string{"sipp", sip, "-sf", filepath.Join(dir, "register.xml"), "-i", "127.0.0.1", "-m", "1", "-nostdin", "-timeout", "5s", "-timeout_error"}

@@ -56,7 +56,7 @@ function showTraffic(samples) {
 function showPools(pools) {
   const max = Math.max(1, pools.reduce((sum, p) => sum + p.entries, 0));
   fill("pools", pools.sort((a, b) => b.entries - a.entries), p => [
-    cell(p.name), count(p.users), count(p.entries),
+    cell(p.name), count(p.users), count(p.entries - p.users),
     cell(Object.assign(document.createElement("progress"), { max, value: p.entries })), cell(p.hosts.join("\n")),
   ]);
 }
@@ -99,6 +99,8 @@ const reasons = {
   range: "It has no entry, and this is the narrowest number rule that covers it.",
   wildcard: "No entry or number rule covers it, and this wildcard does.",
   domain: "Nothing narrower covers it than the rule for its domain.",
+  imsi: "It was made from an IMSI, which has this entry.",
+  "same number": "This entry has the same number, and nothing else covers it.",
   default: "Nothing covers it but the default.",
 };
 

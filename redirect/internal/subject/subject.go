@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -91,48 +92,74 @@ type Request struct {
 
 	UserName, DestinationRealm, DestinationHost wire.AVP
 	HasRouteRecord                              bool
+
+	method wire.AVP
+	// better are the sources that come before the one that Subject is from.
+	better []Source
 }
 
 // Scan reads a request in one pass.
 func (r *Request) Scan(m wire.Message) {
+	r.begin(m)
+	for avp := range m.AVPs().All() {
+		r.note(avp)
+	}
+	r.end(m)
+}
+
+// ScanReceived is Scan for a request that a node has been through already.
+func (r *Request) ScanReceived(request *peering.Request) {
+	r.begin(request.Message)
+	for avp := range request.OtherAVPs {
+		r.note(avp)
+	}
+	r.end(request.Message)
+}
+
+func (r *Request) begin(m wire.Message) {
 	*r = Request{App: Lookup(m.Application())}
-	var sources []Source
 	if r.App != nil {
-		sources = r.App.Sources
+		r.better = r.App.Sources
 	}
-	var method wire.AVP
-	for avp, rest := m.AVPs().Next(); avp != nil; avp, rest = rest.Next() {
-		code := avp.Code()
-		switch code {
-		case wire.UserName:
-			keepFirst(&r.UserName, avp)
-		case wire.DestinationRealm:
-			keepFirst(&r.DestinationRealm, avp)
-		case wire.DestinationHost:
-			keepFirst(&r.DestinationHost, avp)
-		case wire.SIPMethod:
-			keepFirst(&method, avp)
-		case wire.RouteRecord:
-			r.HasRouteRecord = true
-		default:
+}
+
+func (r *Request) note(avp wire.AVP) {
+	code := avp.Code()
+	switch code {
+	case wire.UserName:
+		keepFirst(&r.UserName, avp)
+	case wire.DestinationRealm:
+		keepFirst(&r.DestinationRealm, avp)
+		return
+	case wire.DestinationHost:
+		keepFirst(&r.DestinationHost, avp)
+	case wire.SIPMethod:
+		keepFirst(&r.method, avp)
+	case wire.RouteRecord:
+		r.HasRouteRecord = true
+	default:
+	}
+	for i := range r.better {
+		source := &r.better[i]
+		if source.Code != code {
+			continue
 		}
-		for i := range sources {
-			if sources[i].Code != code {
-				continue
-			}
-			if data := sources[i].read(avp); len(data) > 0 {
-				r.Subject, sources = identity.Subject{Form: sources[i].Form, Data: data}, sources[:i]
-				break
-			}
+		if data := source.read(avp); len(data) > 0 {
+			r.Subject, r.better = identity.Subject{Form: source.Form, Data: data}, r.better[:i]
+			return
 		}
 	}
-	// Outside a registration, a MAR's AOR is the request's target (RFC 4740 §8.7).
-	if method != nil && m.Command() == wire.MultimediaAuth && m.Application() == wire.AppSIP && string(method.Data()) != "REGISTER" {
-		if name := r.UserName.Data(); len(name) > 0 {
-			r.Subject = identity.Subject{Form: identity.AsUserName, Data: name}
-		} else {
-			r.Callee = true
-		}
+}
+
+// Outside a registration, a MAR's AOR is the request's target (RFC 4740 §8.7).
+func (r *Request) end(m wire.Message) {
+	if r.method == nil || m.Command() != wire.MultimediaAuth || m.Application() != wire.AppSIP || string(r.method.Data()) == "REGISTER" {
+		return
+	}
+	if name := r.UserName.Data(); len(name) > 0 {
+		r.Subject = identity.Subject{Form: identity.AsUserName, Data: name}
+	} else {
+		r.Callee = true
 	}
 }
 

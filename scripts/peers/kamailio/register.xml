@@ -1,17 +1,17 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <scenario name="REGISTER, and expect the S-CSCF that the HSS named">
 	<send><![CDATA[
-		REGISTER sip:example.com SIP/2.0
+		REGISTER sip:@DOMAIN@ SIP/2.0
 		Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch]
-		From: <sip:alice@example.com>;tag=[call_number]
-		To: <sip:alice@example.com>
+		From: <sip:@USER@@@DOMAIN@>;tag=[call_number]
+		To: <sip:@USER@@@DOMAIN@>
 		Call-ID: [call_id]
 		CSeq: 1 REGISTER
 		Max-Forwards: 70
-		Contact: <sip:alice@[local_ip]:[local_port]>
+		Contact: <sip:@USER@@[local_ip]:[local_port]>
 		Expires: 600
 		P-Visited-Network-ID: example.com
-		Authorization: Digest username="alice@example.com", realm="example.com", nonce="", uri="sip:example.com", response=""
+		Authorization: Digest username="@USER@@@DOMAIN@", realm="@DOMAIN@", nonce="", uri="sip:@DOMAIN@", response=""
 		Content-Length: 0
 
 	]]></send>

@@ -15,24 +15,31 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/diameter-slf/slf/cmd/slf/internal/load"
+	"github.com/diameter-slf/slf/internal/volte"
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/certs"
 )
 
 func benchCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "bench --aor PATTERN | --aor-file FILE", Short: "Send LIRs at a fixed rate, and report latency with queueing counted", Args: cobra.NoArgs,
+		Use: "bench --aor PATTERN | --aor-file FILE | --volte --count N", Short: "Send requests at a fixed rate, and report latency with queueing counted", Args: cobra.NoArgs,
 		Long: `Send LIRs to one node at a fixed rate, whether or not it keeps up. Each latency
 counts from the moment at which its request was due. Redirects are not followed.
-It fails if a request goes unanswered.`,
-		Example: "  slf bench --aor 'sip:+1555######@example.com' --rate 50000\n  slf bench --aor-file aors.txt --window 64",
+It fails if a request goes unanswered.
+
+With --volte it asks instead, over Cx, Sh and S6a, for made-up VoLTE subscribers,
+whose file --print-table writes.`,
+		Example: "  slf bench --aor 'sip:+1555######@example.com' --rate 50000\n  slf bench --aor-file aors.txt --window 64\n" +
+			"  slf bench --volte --count 1000000 --print-table | slf map import -\n  slf bench --volte --count 1000000 --rate 50000",
 	}
 	var config load.Config
 	var files certs.Files
 	out, f := newOutput(cmd), cmd.Flags()
 	peer := f.String("peer", defaultPeer, "`DiameterURI` of the node")
 	pattern := f.String("aor", "", "the AORs to ask for: a run of # in the `pattern` becomes a random number")
-	count := f.Uint64("count", 0, "keep those numbers below this one")
+	count := f.Uint64("count", 0, "keep those numbers below this one; with --volte, the number of subscribers")
+	isVoLTE := f.Bool("volte", false, "ask for VoLTE subscribers, in place of --aor")
+	printTable := f.Bool("print-table", false, "send nothing, and print those subscribers as a file to import")
 	list := f.String("aor-file", "", "a `file` with an AOR on each line, in place of --aor")
 	f.IntVar(&config.Rate, "rate", 1000, "requests in a second")
 	f.IntVar(&config.Window, "window", 0, "in place of --rate, keep this many requests in flight on each connection; this counts no queueing")
@@ -43,18 +50,24 @@ It fails if a request goes unanswered.`,
 	f.StringVar(&files.Certificate, "diameter-cert", "", "PEM `file` of the certificate for Diameter over TLS")
 	f.StringVar(&files.Key, "diameter-key", "", "PEM `file` of its key")
 	f.StringVar(&files.Authority, "diameter-ca", "", "PEM `file` of the node's authority")
-	cmd.MarkFlagsOneRequired("aor", "aor-file")
-	cmd.MarkFlagsMutuallyExclusive("aor", "aor-file")
+	cmd.MarkFlagsOneRequired("aor", "aor-file", "volte")
+	cmd.MarkFlagsMutuallyExclusive("aor", "aor-file", "volte")
+	cmd.MarkFlagsMutuallyExclusive("aor", "aor-file", "print-table")
 	cmd.MarkFlagsMutuallyExclusive("rate", "window")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		config.Workload, err = benchWorkload(*isVoLTE, *pattern, *count, *list)
+		if err != nil {
+			return err
+		}
+		if *printTable {
+			return volte.WriteFile(cmd.OutOrStdout(), 0, *count)
+		}
 		if config.OriginHost = cmp.Or(config.OriginHost, "bench-"+strings.ToLower(rand.Text()[:8])+"."+config.Realm); f.Changed("window") {
 			config.Rate = 0
 		}
 		if config.Peer, err = peering.ParsePeer(*peer); err != nil {
 			return err
 		} else if config.TLS, err = benchTLS(config.Peer, files); err != nil {
-			return err
-		} else if config.AORs, err = benchAORs(*pattern, *count, *list); err != nil {
 			return err
 		}
 		report, err := load.Run(cmd.Context(), config)
@@ -88,9 +101,15 @@ func benchTLS(peer peering.URI, files certs.Files) (*tls.Config, error) {
 	return config, nil
 }
 
-func benchAORs(pattern string, count uint64, path string) (load.AORs, error) {
-	if path == "" {
-		return load.Numbered(pattern, count)
+func benchWorkload(isVoLTE bool, pattern string, count uint64, path string) (load.Workload, error) {
+	switch {
+	case isVoLTE:
+		return load.VoLTE(count)
+	case path != "":
+		aors, err := load.Listed(path)
+		return load.LIRs(aors), err
+	default:
+		aors, err := load.Numbered(pattern, count)
+		return load.LIRs(aors), err
 	}
-	return load.Listed(path)
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -49,8 +50,14 @@ func mapSetCommand() *cobra.Command {
 
 func mapGetCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "get IDENTITY", Short: "Show where an identity's requests go, and which entry matched", Args: arguments(1, 1)}
-	return showing(cmd, func(s session) (locator.Match, error) { return s.client.Lookup(s.ctx, s.args[0]) }, func(out *output, m locator.Match) {
+	userName := cmd.Flags().String("user-name", "", "the User-Name that the request has beside it")
+	return showing(cmd, func(s session) (locator.Match, error) {
+		return s.client.LookupWith(s.ctx, s.args[0], *userName)
+	}, func(out *output, m locator.Match) {
 		out.field("identity", m.Query)
+		for _, step := range m.Steps[:max(0, len(m.Steps)-1)] {
+			out.field("tried", describeMiss(step))
+		}
 		out.field("matched", m.Entry.Identity+" ("+m.By+")")
 		out.field("server", m.Entry.Server)
 		out.field("hosts", m.Hosts...)
@@ -58,6 +65,17 @@ func mapGetCommand() *cobra.Command {
 		out.field("identities", m.Entry.Identities...)
 		out.field("revision", number(m.Entry.Revision))
 	})
+}
+
+func describeMiss(step locator.Step) string {
+	switch step.Kind {
+	case locator.StepNumberRule, locator.StepWildcard, locator.StepDomain:
+		return fmt.Sprintf("%s: no %s rule", step.Identity, step.Kind)
+	case locator.StepSameNumber:
+		return step.Identity + ": no one pool has it within another name"
+	default:
+		return step.Identity + ": no entry"
+	}
 }
 
 func mapDeleteCommand() *cobra.Command {
@@ -88,7 +106,7 @@ func mapListCommand() *cobra.Command {
 	var query locator.ListQuery
 	cmd := &cobra.Command{Use: "list", Short: "List one page of the table", Args: cobra.NoArgs}
 	pageFlags(cmd, &query.Limit, &query.After)
-	cmd.Flags().StringVar(&query.Prefix, "prefix", "", "only identities that start so, such as sip:+1555")
+	cmd.Flags().StringVar(&query.Prefix, "prefix", "", "only identities that start so, with or without their scheme, such as +1555 or sip:alice")
 	cmd.Flags().StringVar(&query.Server, "server", "", "only entries on this pool")
 	return showing(cmd, func(s session) (locator.Page, error) { return s.client.ListMappings(s.ctx, query) }, func(out *output, page locator.Page) {
 		out.row("IDENTITY", "SERVER", "USER", "REVISION")

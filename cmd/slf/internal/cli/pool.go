@@ -14,9 +14,9 @@ func poolCommand() *cobra.Command {
 			func(s session) (locator.PoolStatus, error) { return s.client.Pool(s.ctx, s.args[0]) }, showPool),
 		showing(&cobra.Command{Use: "list", Short: "List the pools", Args: cobra.NoArgs},
 			func(s session) ([]locator.PoolStatus, error) { return s.client.Pools(s.ctx) }, func(out *output, pools []locator.PoolStatus) {
-				out.row("NAME", "ENTRIES", "USERS", "HOSTS")
+				out.row("NAME", "MAPPINGS", "USERS", "HOSTS")
 				for _, p := range pools {
-					out.row(p.Name, number(p.Entries), number(p.Users), strings.Join(p.Hosts, " "))
+					out.row(p.Name, number(mappingsOn(p)), number(p.Users), strings.Join(p.Hosts, " "))
 				}
 			}),
 		showing(forceable(&cobra.Command{
@@ -53,6 +53,9 @@ func showPool(out *output, p locator.PoolStatus) {
 	if out.field("shard API", p.API...); len(p.API) > 0 {
 		out.field("weight", number(p.Weight))
 	}
-	out.field("entries", number(p.Entries))
+	out.field("mappings", number(mappingsOn(p)))
 	out.field("users", number(p.Users))
 }
+
+// mappingsOn counts identities and rules, as the rows of an export do.
+func mappingsOn(p locator.PoolStatus) int64 { return p.Entries - p.Users }

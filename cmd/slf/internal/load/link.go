@@ -13,6 +13,7 @@ import (
 
 	"github.com/HdrHistogram/hdrhistogram-go"
 
+	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -22,13 +23,15 @@ const maxAnswer = 256 << 10
 // with a goroutine for each request, cannot keep up with a locator.
 type link struct {
 	net.Conn
-	socket         *socket
-	config         Config
-	in             *bufio.Reader
-	host           string
-	origin, common []byte
-	text           []byte
-	endToEnd       uint32
+	socket *socket
+	config Config
+	in     *bufio.Reader
+	host   string
+	origin []byte
+	// common has, for each kind of request, the AVPs that never change.
+	common   []wire.AVPs
+	text     []byte
+	endToEnd uint32
 
 	start   time.Time
 	due     int64
@@ -52,11 +55,20 @@ func dial(ctx context.Context, config Config, number int) (*link, error) {
 	if number > 0 {
 		l.host = fmt.Sprintf("c%d.%s", number+1, l.host)
 	}
-	application := wire.Uint32(wire.AuthApplicationID, wire.AppSIP)
+	l.text = make([]byte, 0, 2*identity.MaxInput)
 	l.origin = wire.Join(wire.Text(wire.OriginHost, l.host), wire.Text(wire.OriginRealm, config.Realm))
-	l.common = append(wire.Join(application, wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained), wire.Text(wire.DestinationRealm, config.Realm)), l.origin...)
-	if err = l.ask(wire.CapabilitiesExchange, wire.Address(wire.HostIPAddress, local.Addr()),
-		wire.Uint32(wire.VendorID, wire.Vendor(0)), wire.Text(wire.ProductName, "slf bench"), application); err != nil {
+	capabilities := []wire.AVP{
+		wire.Address(wire.HostIPAddress, local.Addr()), wire.Uint32(wire.VendorID, wire.Vendor(0)), wire.Text(wire.ProductName, "slf bench"),
+	}
+	for i, kind := range config.Workload {
+		application := applicationAVP(kind.Application)
+		common := wire.Join(application, wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained), wire.Text(wire.DestinationRealm, config.Realm))
+		l.common = append(l.common, append(common, l.origin...))
+		if i == 0 || kind.Application != config.Workload[i-1].Application {
+			capabilities = append(capabilities, application)
+		}
+	}
+	if err := l.ask(wire.CapabilitiesExchange, capabilities...); err != nil {
 		_ = conn.Close() // err says what matters
 		return nil, fmt.Errorf("the capabilities exchange: %w", err)
 	}
@@ -92,13 +104,14 @@ func (l *link) ask(command wire.Command, avps ...wire.AVP) error {
 func (l *link) appendRequest(dst []byte, hopByHop uint32) []byte {
 	start := len(dst)
 	l.endToEnd++
+	turn := l.endToEnd % uint32(len(l.common))
+	kind := &l.config.Workload[turn]
 	dst = wire.AppendHeader(dst, wire.Header{
-		Flags: wire.FlagRequest | wire.FlagProxiable, Command: wire.LocationInfo, Application: wire.AppSIP, HopByHop: hopByHop, EndToEnd: l.endToEnd,
+		Flags: wire.FlagRequest | wire.FlagProxiable, Command: kind.Command, Application: kind.Application, HopByHop: hopByHop, EndToEnd: l.endToEnd,
 	})
 	l.text = strconv.AppendUint(append(append(l.text[:0], l.host...), ";1;"...), uint64(l.endToEnd), 10)
-	dst = append(wire.AppendText(dst, wire.SessionID, l.text), l.common...)
-	l.text = l.config.AORs(l.text[:0])
-	dst = wire.AppendText(dst, wire.SIPAOR, l.text)
+	dst = append(wire.AppendText(dst, wire.SessionID, l.text), l.common[turn]...)
+	dst = kind.AppendAVPs(dst, l.text[:0])
 	wire.Seal(dst[start:])
 	return dst
 }

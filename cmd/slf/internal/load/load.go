@@ -1,4 +1,4 @@
-// Package load sends LIRs to a Diameter node, and measures the answers.
+// Package load sends requests to a Diameter node, and measures the answers.
 //
 // At a given rate each request has its moment, and its latency counts from that
 // moment, not from when it could be sent. So a node that stalls is charged for
@@ -34,7 +34,7 @@ type Config struct {
 	TLS *tls.Config
 	// OriginHost is the identity of the first connection. The others put their numbers before it.
 	OriginHost, Realm string
-	AORs              AORs
+	Workload          Workload
 	Connections       int
 	Duration          time.Duration
 	// Rate is the requests of all connections in a second. If it is zero, each

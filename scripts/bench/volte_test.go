@@ -1,0 +1,76 @@
+//go:build bench
+
+package bench
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/diameter-slf/slf/internal/volte"
+	"github.com/diameter-slf/slf/peering/wire"
+	. "github.com/diameter-slf/slf/scripts/testkit"
+	"github.com/diameter-slf/slf/scripts/testkit/harness"
+)
+
+func subscribersFile(b *testing.B, first, count int) string {
+	file := Must(os.Create(filepath.Join(b.TempDir(), "subscribers.csv")))
+	Check(b, volte.WriteFile(file, volte.Subscriber(first), uint64(count)))
+	Check(b, file.Sync()) // or the import would wait for it
+	Check(b, file.Close())
+	return file.Name()
+}
+
+func subscribers(count int) []string { return []string{"--volte", "--count", fmt.Sprint(count)} }
+
+// checkSubscribers makes sure that what is measured gives right answers, under every name.
+func checkSubscribers(b *testing.B, t target, count int) {
+	p := OpenRaw(b, t.address, "checker.example.com")
+	for range 500 {
+		s := volte.Subscriber(rand.IntN(count))
+		imsi, number := string(s.AppendIMSI(nil)), string(s.AppendNumber(nil))
+		for _, request := range []wire.Message{
+			p.Request(wire.AppCx, 300, wire.Text(wire.PublicIdentity, "sip:"+imsi+"@"+volte.HomeDomain)),
+			p.Request(wire.AppCx, 301, wire.Text(wire.UserName, imsi+"@"+volte.HomeDomain)),
+			p.Request(wire.AppCx, 302, wire.Text(wire.PublicIdentity, "sip:+"+number+"@"+volte.PublicDomain)),
+			p.Request(wire.AppCx, 302, wire.Text(wire.PublicIdentity, "tel:+"+number)),
+			p.Request(wire.AppS6a, 318, wire.Text(wire.UserName, imsi)),
+		} {
+			Contains(b, p.Ask(request).Find(wire.RedirectHost).Text(), string(s.AppendServer(nil)))
+		}
+	}
+	Check(b, p.Close())
+}
+
+func BenchmarkVoLTE(b *testing.B) {
+	for _, count := range []int{10 * million, 100 * million} {
+		size := fmt.Sprintf("%dM", count/million)
+		b.Run(size, func(b *testing.B) {
+			title := size + " subscribers"
+			each := func(bytes int) float64 { return float64(bytes) / float64(count) }
+			file, node := subscribersFile(b, 0, count), harness.Locator(b, "--lease", "5s")
+			took := timed(func() { node.CLI("map", "import", file).OK() })
+			Check(b, os.Remove(file))
+			figure(title+", import", "%.0f subscribers/s", float64(count)/took.Seconds())
+			figure(title+", memory", "%.1f resident bytes each once settled, %.1f at most",
+				each(resident(node.Process)), each(memoryOf(node.Process, "VmHWM")))
+
+			floor := startFloor(b, wire.RedirectIndication, subscribers(count))
+			node.Kill()
+			node.Prefix = measured
+			figure(title+", ready after kill -9, one processor", "%s", timed(func() { node.Start().Ready() }))
+			slf := nodeTarget("slf", node, subscribers(count)...)
+			var cpu []int
+			for range 8 {
+				cpu = append(cpu, int(slf.load(b, pipelined...).cpu))
+			}
+			figure(title+", from the moment it is ready", "%v ns CPU/answer, in spells of 2 s", cpu)
+			checkSubscribers(b, slf, count)
+			compare(b, title+" pipelined", pipelined, floor, slf)
+			compare(b, title+" one in flight", oneAtATime, floor, slf)
+			figure(title+", memory after the load", "%.1f resident bytes each", each(resident(node.Process)))
+		})
+	}
+}
