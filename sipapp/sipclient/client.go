@@ -4,6 +4,7 @@
 package sipclient
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -125,13 +126,18 @@ func require(request string, answer message.Answer, err error) error {
 // Login plays the user agent as well as its SIP server: it answers challenges
 // with the password until the server accepts or refuses. It returns the last answer.
 func (c *Client) Login(ctx context.Context, mar message.MAR, password string) (message.MAA, error) {
+	return c.LoginAs(ctx, mar, mar.UserName, password)
+}
+
+// LoginAs is Login for a user agent whose Digest user name is not the User-Name.
+func (c *Client) LoginAs(ctx context.Context, mar message.MAR, digestName, password string) (message.MAA, error) {
 	const maxChallenges = 4 // one, and those that a move to another shard makes stale
 	for range maxChallenges + 1 {
 		maa, err := c.Authenticate(ctx, mar)
 		if err != nil || maa.Challenge() == nil {
 			return maa, err
 		}
-		credentials, err := digest.Answer(*maa.Challenge(), mar.UserName, password, mar.Method, mar.AOR)
+		credentials, err := digest.Answer(*maa.Challenge(), digestName, password, mar.Method, mar.AOR)
 		if err != nil {
 			return maa, err
 		}
@@ -141,7 +147,11 @@ func (c *Client) Login(ctx context.Context, mar message.MAR, password string) (m
 }
 
 // Registration is one user's, at one SIP server.
-type Registration struct{ AOR, UserName, Password, ServerURI string }
+type Registration struct {
+	AOR, UserName, Password, ServerURI string
+	// DigestName is the user name in the credentials, if that is not UserName.
+	DigestName string
+}
 
 // Register runs a whole registration (RFC 4740 §6.2): UAR, the MARs of Login, and SAR.
 func (c *Client) Register(ctx context.Context, r Registration) (message.SAA, error) {
@@ -149,7 +159,8 @@ func (c *Client) Register(ctx context.Context, r Registration) (message.SAA, err
 	if err := require("UAR", uaa.Answer, err); err != nil {
 		return message.SAA{}, err
 	}
-	maa, err := c.Login(ctx, message.MAR{AOR: r.AOR, Method: "REGISTER", UserName: r.UserName, ServerURI: r.ServerURI}, r.Password)
+	mar := message.MAR{AOR: r.AOR, Method: "REGISTER", UserName: r.UserName, ServerURI: r.ServerURI}
+	maa, err := c.LoginAs(ctx, mar, cmp.Or(r.DigestName, r.UserName), r.Password)
 	if err := require("MAR", maa.Answer, err); err != nil {
 		return message.SAA{}, err
 	}

@@ -55,8 +55,8 @@ func (c *clientFlags) build(cmd *cobra.Command) (redirect.Config, error) {
 }
 
 type queryFlags struct {
-	user, serverURI, method, visitedNetwork, kind string
-	passwordFromStdin                             bool
+	user, digestUser, serverURI, method, visitedNetwork, kind string
+	passwordFromStdin                                         bool
 }
 
 func queryCommand() *cobra.Command {
@@ -76,6 +76,7 @@ followed, unless --expect names the result that the last answer must have.`,
 	out, client := newOutput(cmd), newClientFlags(cmd)
 	f := cmd.Flags()
 	f.StringVar(&q.user, "user", "", "the User-Name")
+	f.StringVar(&q.digestUser, "digest-user", "", "the user `name` in the credentials (default: --user)")
 	f.StringVar(&q.serverURI, "server-uri", "", "the SIP-Server-URI of a SAR or MAR")
 	f.StringVar(&q.method, "method", "REGISTER", "the SIP-Method of a MAR")
 	f.StringVar(&q.visitedNetwork, "visited-network", "", "the SIP-Visited-Network-Id of a UAR")
@@ -135,9 +136,12 @@ func (q queryFlags) run(ctx context.Context, cmd *cobra.Command, through *record
 	}
 	password, err := readPassword(cmd)
 	if client := sipclient.New(through, sipclient.Options{}); err == nil && kind == "mar" {
-		_, err = client.Login(ctx, message.MAR{AOR: aor, Method: q.method, UserName: q.user, ServerURI: q.serverURI}, password)
+		mar := message.MAR{AOR: aor, Method: q.method, UserName: q.user, ServerURI: q.serverURI}
+		_, err = client.LoginAs(ctx, mar, cmp.Or(q.digestUser, q.user), password)
 	} else if err == nil {
-		_, err = client.Register(ctx, sipclient.Registration{AOR: aor, UserName: q.user, Password: password, ServerURI: q.serverURI})
+		_, err = client.Register(ctx, sipclient.Registration{
+			AOR: aor, UserName: q.user, DigestName: q.digestUser, Password: password, ServerURI: q.serverURI,
+		})
 	}
 	return err
 }
