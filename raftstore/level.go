@@ -19,7 +19,7 @@ const (
 	// Level1 is that of a node that reports none.
 	Level1 Level = 1
 	// Level2 has leases that need no disk, log entries with several commands,
-	// the server's receipts and tickets, and the locator's jobs.
+	// the server's receipts, tickets and users' realms, and the locator's jobs.
 	Level2 Level = 2
 
 	newestLevel = Level2

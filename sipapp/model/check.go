@@ -2,7 +2,6 @@ package model
 
 import (
 	"cmp"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"regexp"
@@ -15,8 +14,6 @@ import (
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/sipapp/digest"
 )
-
-const maxPassword = 1024
 
 // Normalize checks what a change gives, and makes it canonical.
 func (c Change) Normalize() (Change, error) {
@@ -31,19 +28,6 @@ func (c Change) Normalize() (Change, error) {
 		c.Algorithm, err = digest.ParseAlgorithm(string(c.Algorithm))
 	}
 	return c, err
-}
-
-// checkCredentials never repeats a secret in its error.
-func (c *Change) checkCredentials() error {
-	if len(c.Password) > maxPassword || c.Password != "" && len(c.HA1) > 0 {
-		return fmt.Errorf("give a password of up to %d bytes, or H(A1), but not both", maxPassword)
-	}
-	for algorithm, ha1 := range c.HA1 {
-		if _, err := hex.DecodeString(ha1); err != nil || !slices.Contains(digest.Hashes(), algorithm) || len(ha1) != len(algorithm.Hash()) {
-			return errors.New("an H(A1) is 32 hex digits for MD5, and 64 for SHA-256 or SHA-512-256")
-		}
-	}
-	return nil
 }
 
 var token = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)

@@ -49,6 +49,10 @@ type Subscriber struct {
 	Groups []string `json:"groups,omitempty" cbor:"14,keyasint,omitempty"`
 
 	Profiles []Profile `json:"profiles,omitempty" cbor:"15,keyasint,omitempty"`
+
+	// Realm is the Digest realm of the user's challenges, in place of the server's.
+	// It needs feature level 2.
+	Realm string `json:"realm,omitempty" cbor:"16,keyasint,omitempty"`
 }
 
 // Profile is user data of one type (RFC 4740 §9.12).
@@ -78,8 +82,10 @@ type Change struct {
 	Intent Intent   `json:"intent,omitempty"`
 	// Password is turned into H(A1) for each algorithm, and is not stored.
 	Password string `json:"password,omitempty"`
-	// HA1 gives those hashes instead, in hex.
-	HA1 map[digest.Algorithm]string `json:"ha1,omitempty"`
+	// HA1 gives those hashes instead, in hex, and HA1B those for the qualified one of
+	// DigestNames. Any that come with a password must agree with it.
+	HA1  map[digest.Algorithm]string `json:"ha1,omitempty"`
+	HA1B map[digest.Algorithm]string `json:"ha1b,omitempty"`
 	// IfRevision makes it a compare-and-set.
 	IfRevision *uint64 `json:"if_revision,omitempty"`
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/raftstore"
-	"github.com/diameter-slf/slf/sipapp/digest"
 	"github.com/diameter-slf/slf/sipapp/internal/groups"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
@@ -39,13 +38,11 @@ func detailOf(t *kv.Txn, name string) (model.Detail, error) {
 	if err != nil {
 		return model.Detail{}, err
 	}
-	detail := model.Detail{Subscriber: user.Subscriber, Revision: uint64(t.Revision(records.AccountKeys + name)), State: user.State, Credentials: []digest.Algorithm{}}
-	detail.Profiles = records.GetProfiles(t, user.Account)
-	for _, algorithm := range digest.Hashes() {
-		if user.HA1.Of(algorithm) != nil {
-			detail.Credentials = append(detail.Credentials, algorithm)
-		}
+	detail := model.Detail{
+		Subscriber: user.Subscriber, Revision: uint64(t.Revision(records.AccountKeys + name)),
+		State: user.State, Credentials: user.Algorithms(),
 	}
+	detail.Profiles = records.GetProfiles(t, user.Account)
 	return detail, nil
 }
 

@@ -41,7 +41,9 @@ type Consignment struct {
 }
 
 const (
-	parcelVersion = 1
+	// A parcel has the second version if its user has a realm, which the first release would drop.
+	firstParcel, parcelWithRealm = 1, 2
+
 	parcelPurpose = "slf parcel"
 	// A shard names so many of its voters to another.
 	maxAddresses = 7

@@ -73,7 +73,10 @@ func (p packer) pack(t *kv.Txn, name string) packed {
 
 	b := gather(t, user, p.withNotices)
 	// The used nonces go along, or they could be replayed here if the user came back.
-	c := contents{Version: parcelVersion, Account: user.Account, State: user.State, Calls: b.calls}
+	c := contents{Version: firstParcel, Account: user.Account, State: user.State, Calls: b.calls}
+	if user.Subscriber.Realm != "" {
+		c.Version = parcelWithRealm
+	}
 	c.Account.Subscriber.Profiles = records.GetProfiles(t, user.Account)
 	c.State.Arrival = &model.Arrival{Cluster: p.from.Cluster, Revision: slices.Max(b.revisions)}
 	c.State.Ownership++

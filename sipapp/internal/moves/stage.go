@@ -25,6 +25,10 @@ func (s Service) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 	if err != nil || len(box) != len(in.Parcels) {
 		return nil, raftstore.ErrInvalid.Errorf("the consignment is damaged, or was packed for another shard")
 	}
+	var noRealms error
+	if !s.DB.AtLevel2() && slices.ContainsFunc(box, hasRealm) {
+		noRealms = s.AllowRealms(ctx)
+	}
 	self, checksTickets := s.self(), s.DB.AtLevel2() && s.Dial != nil
 	request := kv.NewRequest(ctx, s.DB, "stage", in)
 	return kv.OnceEach(ctx, s.DB, request, len(box), func(t *kv.Txn, i int) (model.Parcel, error) {
@@ -35,6 +39,9 @@ func (s Service) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 		c, err := unpack(box[i])
 		if !checksTickets {
 			c.Ticket, c.From, c.Notices = "", records.Neighbour{}, nil
+		}
+		if err == nil && c.Version == parcelWithRealm {
+			err = noRealms
 		}
 		if err == nil {
 			err = s.stage(t, c)
@@ -49,10 +56,15 @@ func (s Service) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 
 func unpack(packed []byte) (contents, error) {
 	c, err := records.Decode[contents](packed)
-	if err != nil || c.Version > parcelVersion || c.State.Arrival == nil {
+	if err != nil || c.Version > parcelWithRealm || c.State.Arrival == nil {
 		return c, raftstore.ErrInvalid.Errorf("the parcel is damaged, or from a newer slf")
 	}
 	return c, nil
+}
+
+func hasRealm(packed []byte) bool {
+	c, err := unpack(packed)
+	return err == nil && c.Version == parcelWithRealm
 }
 
 // stage writes nothing if it fails.

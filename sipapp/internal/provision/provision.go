@@ -5,7 +5,6 @@ package provision
 import (
 	"bytes"
 	"context"
-	"encoding/hex"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -17,7 +16,6 @@ import (
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/raftstore"
-	"github.com/diameter-slf/slf/sipapp/digest"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/internal/rules"
@@ -29,7 +27,7 @@ import (
 type Service struct {
 	*shard.Shard
 	Moves moves.Service
-	// DigestRealm goes into new credentials.
+	// DigestRealm goes into the new credentials of users with no realm of their own.
 	DigestRealm string
 }
 
@@ -37,6 +35,11 @@ type Service struct {
 func (s Service) Provision(ctx context.Context, changes []model.Change, dryRun bool) ([]model.Outcome, error) {
 	if err := shard.CheckBatch(len(changes)); err != nil {
 		return nil, err
+	}
+	if slices.ContainsFunc(changes, func(c model.Change) bool { return c.Realm != "" }) {
+		if err := s.AllowRealms(ctx); err != nil {
+			return nil, err
+		}
 	}
 	names := make([]string, len(changes))
 	for i, change := range changes {
@@ -86,7 +89,10 @@ func (s Service) provision(t *kv.Txn, change model.Change) (model.Outcome, error
 }
 
 func (s Service) create(t *kv.Txn, change model.Change) (model.Outcome, error) {
-	account := s.changed(records.Account{Lineage: 1 + rand.Uint32N(math.MaxUint32)}, change)
+	account, err := changed(records.Account{Lineage: 1 + rand.Uint32N(math.MaxUint32)}, change, s.DigestRealm)
+	if err != nil {
+		return model.Outcome{}, err
+	}
 	if err := shard.CheckAORs(t, account.Subscriber); err != nil {
 		return model.Outcome{}, err
 	}
@@ -103,7 +109,10 @@ func (s Service) create(t *kv.Txn, change model.Change) (model.Outcome, error) {
 func (s Service) update(t *kv.Txn, user *records.User, change model.Change) (model.Outcome, error) {
 	old := user.Account
 	old.Subscriber.Profiles = records.GetProfiles(t, old)
-	next := s.changed(old, change)
+	next, err := changed(old, change, s.DigestRealm)
+	if err != nil {
+		return model.Outcome{}, err
+	}
 	aors := next.Subscriber.AORs
 	if bytes.Equal(records.Encode(old), records.Encode(next)) {
 		return model.Outcome{Effect: model.Unchanged, AORs: aors}, nil
@@ -120,25 +129,6 @@ func (s Service) update(t *kv.Txn, user *records.User, change model.Change) (mod
 	shard.Store(t, user, rules.Reprovision(user, next.Subscriber, profilesDiffer))
 	dropped := slices.DeleteFunc(slices.Clone(old.Subscriber.AORs), func(aor string) bool { return slices.Contains(aors, aor) })
 	return model.Outcome{Effect: model.Updated, AORs: aors, Dropped: dropped}, nil
-}
-
-func (s Service) changed(account records.Account, change model.Change) records.Account {
-	account.Subscriber, _ = change.Apply(account.Subscriber) // Normalize has checked the fields
-	if change.Password == "" && len(change.HA1) == 0 {
-		return account
-	}
-	account.Realm, account.HA1 = s.DigestRealm, records.Hashes{}
-	for _, algorithm := range digest.Hashes() {
-		ha1 := change.HA1[algorithm]
-		if change.Password != "" {
-			ha1 = algorithm.HA1(change.Name, account.Realm, change.Password)
-		}
-		if ha1 != "" {
-			decoded, _ := hex.DecodeString(ha1) // Normalize has checked it
-			account.HA1.Set(algorithm, decoded)
-		}
-	}
-	return account
 }
 
 // Delete removes a subscriber, and returns the notices that tell its SIP server.

@@ -3,6 +3,7 @@ package records
 import (
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/diameter-slf/slf/locator/identity"
@@ -20,6 +21,15 @@ type Account struct {
 	// HasProfiles saves looking for them.
 	HasProfiles bool   `cbor:"4,keyasint,omitempty"`
 	Lineage     uint32 `cbor:"5,keyasint,omitempty"`
+	// HA1B is for the qualified one of the subscriber's Digest names.
+	HA1B Hashes `cbor:"6,keyasint,omitempty"`
+}
+
+// Algorithms are those for which the user has an H(A1).
+func (a *Account) Algorithms() []digest.Algorithm {
+	return slices.DeleteFunc(digest.Hashes(), func(algorithm digest.Algorithm) bool {
+		return a.HA1.Of(algorithm) == nil && a.HA1B.Of(algorithm) == nil
+	})
 }
 
 // Hashes are a user's H(A1) for each of digest.Hashes.
@@ -44,6 +54,9 @@ func (h *Hashes) place(algorithm digest.Algorithm) *[]byte {
 
 // Of returns nil if there is none for the algorithm.
 func (h *Hashes) Of(algorithm digest.Algorithm) []byte { return *h.place(algorithm) }
+
+// IsEmpty reports whether there is none at all.
+func (h *Hashes) IsEmpty() bool { return len(h.MD5)+len(h.SHA256)+len(h.SHA512256) == 0 }
 
 // Set stores one.
 func (h *Hashes) Set(algorithm digest.Algorithm, ha1 []byte) { *h.place(algorithm) = ha1 }
@@ -145,6 +158,9 @@ func PutAccount(t *kv.Txn, account Account) {
 		if t.Delete(profileKeys + name); len(profiles) > 0 {
 			t.Put(profileKeys+name, Encode(profiles))
 		}
+	}
+	if account.Subscriber.Realm != "" {
+		t.MarkLevel2()
 	}
 	account.Subscriber.Profiles, account.HasProfiles = nil, len(profiles) > 0
 	t.Put(AccountKeys+name, Encode(account))

@@ -2,7 +2,7 @@ package rules
 
 import (
 	"cmp"
-	"encoding/hex"
+	"slices"
 	"strings"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -90,18 +90,27 @@ func (a Authentication) terms() (realm string, algorithm digest.Algorithm) {
 		return a.Realm, a.Algorithm
 	}
 	algorithm = cmp.Or(a.User.Subscriber.Algorithm, a.Algorithm)
-	for _, stored := range digest.Hashes() { // hashes that were imported may be of another kind
-		if a.User.HA1.Of(algorithm.Base()) == nil && a.User.HA1.Of(stored) != nil {
-			algorithm = stored
-		}
+	stored := a.User.Algorithms() // hashes that were imported may be of another kind
+	if len(stored) > 0 && !slices.Contains(stored, algorithm.Base()) {
+		algorithm = stored[0]
 	}
-	return cmp.Or(a.User.Realm, a.Realm), algorithm
+	return cmp.Or(a.User.Subscriber.Realm, a.User.Realm, a.Realm), algorithm
 }
 
 // delegates is false for a -sess algorithm, whose H(A1) needs the client's nonce (§9.5.6.1).
 func (a Authentication) delegates() bool {
 	_, algorithm := a.terms()
 	return a.Delegate && a.UserName != "" && algorithm == algorithm.Base()
+}
+
+// delegatedHA1 is for the name that the phone has used. Before it has, the plain one is likelier.
+func (a Authentication) delegatedHA1(algorithm digest.Algorithm) string {
+	var used string
+	if c := a.Credentials(); c != nil {
+		used = digest.Unescape(c.Username)
+	}
+	plain, qualified := a.User.Subscriber.DigestNames()
+	return cmp.Or(a.ha1(algorithm, used), a.ha1(algorithm, plain), a.ha1(algorithm, qualified))
 }
 
 func (a Authentication) challenge(stale bool) message.MAA {
@@ -111,7 +120,7 @@ func (a Authentication) challenge(stale bool) message.MAA {
 		c.Stale = "true"
 	}
 	if a.delegates() && a.Objection == "" {
-		c.HA1 = hex.EncodeToString(a.User.HA1.Of(algorithm))
+		c.HA1 = a.delegatedHA1(algorithm)
 	}
 	maa := message.MAA{Answer: message.Answer{Result: wire.MultiRoundAuth}, UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Challenge: c}}
 	if a.ServerURI == "" && a.Credentials() == nil { // credentials that were not accepted get no success code
@@ -147,7 +156,7 @@ func (a Authentication) admit(c message.Credentials, state *model.State) message
 	info := &message.AuthenticationInfo{NextNonce: a.Nonces.issue(a.Now), Qop: c.Qop, CNonce: c.CNonce, NonceCount: c.NonceCount}
 	if qopOf(c) == digest.Auth { // for auth-int, only the SIP server has the body to hash (§9.5.5)
 		_, algorithm := a.terms()
-		info.ResponseAuth = algorithm.ResponseAuth(a.ha1(algorithm), c)
+		info.ResponseAuth = algorithm.ResponseAuth(a.ha1(algorithm, c.Username), c)
 	}
 	maa := message.MAA{UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Info: info}}
 	maa.Result = wire.SuccessServerNameNotStored

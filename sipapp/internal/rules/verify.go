@@ -48,15 +48,28 @@ func checkCredentials(c message.Credentials) (count uint32, fault *wire.Fault) {
 
 func qopOf(c message.Credentials) string { return cmp.Or(strings.ToLower(c.Qop), digest.Auth) }
 
-func (a Authentication) ha1(algorithm digest.Algorithm) string {
-	return hex.EncodeToString(a.User.HA1.Of(algorithm.Base()))
+// ha1 returns the user's H(A1) for a Digest user name, or "" if it has none for that name.
+// The name never chooses the user (RFC 5090 §3.13).
+func (a Authentication) ha1(algorithm digest.Algorithm, username string) string {
+	plain, qualified := a.User.Subscriber.DigestNames()
+	ha1, ha1b := a.User.HA1.Of(algorithm.Base()), a.User.HA1B.Of(algorithm.Base())
+	switch {
+	case username == qualified && ha1b != nil:
+		return hex.EncodeToString(ha1b)
+	case username == plain:
+		return hex.EncodeToString(ha1)
+	case username == a.User.Name(): // a hash that came alone does not say which name it was made of
+		return hex.EncodeToString(ha1)
+	default:
+		return ""
+	}
 }
 
 // verify alone decides that a request is authenticated. It then spends the nonce in state.
 func (a Authentication) verify(c message.Credentials, count uint32, state *model.State) verdict {
 	realm, wanted := a.terms()
 	algorithm, _ := digest.ParseAlgorithm(c.Algorithm) // one that is not known equals none
-	ha1 := a.ha1(wanted)
+	ha1 := a.ha1(wanted, c.Username)
 	switch {
 	case c.Realm != realm && c.Realm == a.Realm:
 		return otherTerms
@@ -64,11 +77,9 @@ func (a Authentication) verify(c message.Credentials, count uint32, state *model
 		return otherTerms
 	case c.Realm != realm, algorithm != wanted:
 		return rejected
-	case c.Username != a.UserName:
-		return rejected
 	case !slices.Contains(a.Qop, qopOf(c)):
 		return rejected
-	case ha1 == "": // the user has no credentials
+	case ha1 == "": // the user has no credentials, or none under that name
 		return rejected
 	case subtle.ConstantTimeCompare([]byte(wanted.Response(ha1, c)), []byte(strings.ToLower(c.Response))) != 1:
 		return rejected

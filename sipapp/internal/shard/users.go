@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"context"
 	"time"
 
 	"github.com/diameter-slf/slf/raftstore"
@@ -25,6 +26,14 @@ func CheckAORs(t *kv.Txn, subscriber model.Subscriber) error {
 		if owner := records.OwnerOf(t, aor); owner != "" && owner != subscriber.Name {
 			return raftstore.ErrConflict.Errorf("%s belongs to the subscriber %s", aor, owner)
 		}
+	}
+	return nil
+}
+
+// AllowRealms refuses while a replica may be of the first release, which ignores a user's realm.
+func (s *Shard) AllowRealms(ctx context.Context) error {
+	if err := s.DB.Store.RequireLevel(ctx, raftstore.Level2); err != nil {
+		return raftstore.Classify(err).Class.Errorf("a subscriber has a realm of its own: %v", err)
 	}
 	return nil
 }

@@ -82,6 +82,7 @@ var fieldFlags = map[string]struct{ name, usage string }{
 	"prohibited_callees":     {"prohibited-callee", "a `party` that the user may not call"},
 	"groups":                 {"group", "`name` of a session group that the server puts the user's sessions into"},
 	"profiles":               {"profile", "`TYPE=FILE` of a profile"},
+	"realm":                  {"realm", "the user's own Digest `realm`; a change needs the password too"},
 }
 
 func changeCommand(intent model.Intent, cmd *cobra.Command) *cobra.Command {
