@@ -111,7 +111,12 @@ func (c *Client) Subscribers(ctx context.Context, q sipapp.PageQuery) (model.Pag
 
 // Provisioned lists what has been provisioned for each subscriber, but for credentials.
 func (c *Client) Provisioned(ctx context.Context, q sipapp.PageQuery) (model.Page[model.Subscriber], error) {
-	return call[model.Page[model.Subscriber]](ctx, c, pageRequest("/v1/provisioned", q))
+	const path = "/v1/provisioned"
+	page, err := call[model.Page[model.Subscriber]](ctx, c, pageRequest(path, q))
+	if errors.Is(err, raftstore.ErrRefused) { // the first release would refuse the parameter
+		return call[model.Page[model.Subscriber]](ctx, c, pageRequest(path, q, "realms", "true"))
+	}
+	return page, err
 }
 
 // FindSubscribers returns a summary for each of up to model.MaxBatch names, whether or not it is there.

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp"
 	"github.com/diameter-slf/slf/sipapp/message"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -33,7 +34,9 @@ func listed(notices []model.Notice, err error) ([]model.Notice, error) {
 func serverRoutes(s *sipapp.Server) []route {
 	return append(slices.Concat(moveRoutes(s), claimRoutes(s)),
 		paged("GET /v1/subscribers", plainly(s.Subscribers)),
-		paged("GET /v1/provisioned", plainly(s.Provisioned)),
+		paged("GET /v1/provisioned", func(x *exchange, q sipapp.PageQuery) (model.Page[model.Subscriber], error) {
+			return provisioned(s, q, x.flag("realms"))
+		}, "realms"),
 		route{"POST /v1/subscribers", admin, []string{"dry_run"}, taking(func(x *exchange, changes []model.Change) ([]model.Outcome, error) {
 			outcomes, err := s.Provision(x.Context(), changes, x.flag("dry_run"))
 			x.outcome = describeChanges(changes, outcomes)
@@ -75,11 +78,21 @@ func serverRoutes(s *sipapp.Server) []route {
 	)
 }
 
+// provisioned keeps the first release's export, which reads this list, from leaving realms out.
+func provisioned(s *sipapp.Server, q sipapp.PageQuery, knowsRealms bool) (model.Page[model.Subscriber], error) {
+	page, err := s.Provisioned(q)
+	if !knowsRealms && slices.ContainsFunc(page.Items, func(s model.Subscriber) bool { return s.Realm != "" }) {
+		return model.Page[model.Subscriber]{}, raftstore.ErrRefused.Errorf(
+			"subscribers here have realms, which this client would drop: use a newer slf, or ask with realms=true")
+	}
+	return page, err
+}
+
 // describeChanges names the fields that were set, and none of their values.
 func describeChanges(changes []model.Change, outcomes []model.Outcome) (text []byte) {
 	for i, outcome := range outcomes[:min(len(outcomes), 100)] {
 		fields := changes[i].FieldNames()
-		if changes[i].Password != "" || len(changes[i].HA1) > 0 {
+		if changes[i].HasCredentials() {
 			fields = append(fields, "credentials")
 		}
 		effect := string(outcome.Effect)

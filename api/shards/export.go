@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/diameter-slf/slf/api/shards/internal/subscriberfile"
 	"github.com/diameter-slf/slf/locator/tabular"
 	"github.com/diameter-slf/slf/sipapp"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -15,28 +16,42 @@ import (
 // ExportSubscribers writes what Import reads, but for credentials, which no API gives out.
 // It has once each user that is on those shards throughout, however it moves among them.
 func ExportSubscribers(ctx context.Context, shards []Shard, w io.Writer, format tabular.Format) error {
-	schema, fields := subscriberSchema, model.Fields()
-	schema.Columns = schema.Columns[:1+len(fields)]
-	out, err := tabular.NewWriter(w, schema, format)
+	if err := format.Check(); err != nil {
+		return err
+	}
+	// The rows wait on disk, since the header and the version depend on them all.
+	spool, err := tabular.NewSpool()
 	if err != nil {
 		return err
 	}
-	d := among(shards...)
+	defer func() { _ = spool.Close() }() // nothing in it is needed any more
+	d, withRealms := among(shards...), false
 	err = d.scan(ctx, sipapp.ClaimPageQuery{Provisioned: true}, func(standings []*standing) error {
 		subscribers, err := d.subscribersOf(ctx, standings)
 		for _, s := range subscribers {
-			cells := []string{s.Name}
-			for _, field := range fields {
-				cells = append(cells, field.Text(s))
-			}
-			err = cmp.Or(err, out.Write(cells...))
+			withRealms = withRealms || s.Realm != ""
+			err = cmp.Or(err, spool.Add(0, subscriberfile.Cells(s)...))
 		}
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return out.Flush()
+	return writeSpooled(w, subscriberfile.ExportSchema(withRealms), format, spool)
+}
+
+// writeSpooled leaves out the cells past the schema's columns.
+func writeSpooled(w io.Writer, schema tabular.Schema, format tabular.Format, spool *tabular.Spool) error {
+	out, err := tabular.NewWriter(w, schema, format)
+	if err != nil {
+		return err
+	}
+	for _, cells := range spool.Rows() {
+		if err := out.Write(cells[:len(schema.Columns)]...); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(spool.Err(), out.Flush())
 }
 
 // subscribersOf gives both of two users that have one name, since either may be the right one.

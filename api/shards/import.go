@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/api/shards/internal/subscriberfile"
 	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/locator/tabular"
 	"github.com/diameter-slf/slf/sipapp/digest"
@@ -29,7 +30,7 @@ var subscriberSchema = func() tabular.Schema {
 	}
 	columns = append(columns, tabular.Column{Name: "password", Verbatim: true},
 		tabular.Column{Name: "ha1_md5", Aliases: []string{"ha1"}}, tabular.Column{Name: "ha1_sha256"}, tabular.Column{Name: "ha1_sha512_256"})
-	return tabular.Schema{Version: 1, Columns: columns, Guess: guessColumns}
+	return tabular.Schema{Version: subscriberfile.Version, Columns: columns, Guess: guessColumns}
 }()
 
 // guessColumns takes a file with no header for name, AORs and password, if its second cells are URIs.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/raftstore"
@@ -169,6 +170,11 @@ func (d *Directory) send(ctx context.Context, shard int, errands []*errand, dryR
 		changes[i] = e.change
 	}
 	outcomes, err := d.shards[shard].Provision(ctx, changes, dryRun)
+	if errors.Is(err, raftstore.ErrInvalid) && strings.Contains(err.Error(), `unknown field "realm"`) {
+		err = raftstore.ErrRefused.Errorf(
+			"a subscriber has a realm of its own: upgrade the node at %s, and the rest of its cluster",
+			d.shards[shard].Client)
+	}
 	for i, outcome := range outcomes {
 		errands[i].Outcome = outcome
 	}
