@@ -33,6 +33,7 @@ type delimited struct {
 	layout
 	records *csv.Reader
 	schema  Schema
+	raw     *rawRecord // nil unless the file has a Verbatim column
 }
 
 func newDelimited(r *Reader, sample []byte) (*delimited, error) {
@@ -42,7 +43,13 @@ func newDelimited(r *Reader, sample []byte) (*delimited, error) {
 			r.ignore(name)
 		}
 	}
-	return &delimited{found, newCSV(r.limit, found.separator), r.schema}, err
+	d, input := &delimited{layout: found, schema: r.schema}, io.Reader(r.limit)
+	if slices.ContainsFunc(found.columns, r.schema.isVerbatim) {
+		d.raw = &rawRecord{}
+		input = io.TeeReader(input, &d.raw.ahead)
+	}
+	d.records = newCSV(input, found.separator)
+	return d, err
 }
 
 func newCSV(r io.Reader, separator rune) *csv.Reader {
@@ -90,7 +97,7 @@ func readSample(sample []byte, separator rune, skip int) (rows [][]string, lines
 			break
 		}
 		line, _ := records.FieldPos(0)
-		if record = clean(record, separator); line > skip && slices.ContainsFunc(record, isFilled) {
+		if record = clean(record, separator, nil); line > skip && slices.ContainsFunc(record, isFilled) {
 			rows, lines = append(rows, slices.Clone(record)), append(lines, line)
 		}
 	}
@@ -132,11 +139,18 @@ func (s Schema) matchHeader(row []string) ([]int, error) {
 	return columns, nil
 }
 
-// clean trims cells, and mends URIs that a separator has cut.
-func clean(record []string, separator rune) []string {
+// keepsSpaces reports whether a field of the last record is in quotes, and makes a Verbatim cell.
+func (d *delimited) keepsSpaces(field, cell int) bool {
+	return cell < len(d.columns) && d.schema.isVerbatim(d.columns[cell]) && d.raw.isQuoted(d.records.FieldPos(field))
+}
+
+// clean trims cells, and mends URIs that a separator has cut. keepsSpaces may be nil.
+func clean(record []string, separator rune, keepsSpaces func(field, cell int) bool) []string {
 	cells := record[:0]
-	for _, cell := range record {
-		cell = trim(cell)
+	for field, cell := range record {
+		if trimmed := trim(cell); trimmed != cell && (keepsSpaces == nil || !keepsSpaces(field, len(cells))) {
+			cell = trimmed
+		}
 		if last := len(cells) - 1; separator == ';' && last >= 0 && strings.ContainsAny(cells[last], ":@") && uriParameter.MatchString(cell) {
 			cells[last] += ";" + cell
 		} else {
@@ -148,6 +162,9 @@ func clean(record []string, separator rune) []string {
 
 func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 	record, err := d.records.Read()
+	if d.raw != nil {
+		d.raw.advance(d.records)
+	}
 	if malformed, ok := errors.AsType[*csv.ParseError](err); ok {
 		if malformed.StartLine <= d.skip {
 			return malformed.StartLine, nil, nil
@@ -159,7 +176,7 @@ func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 		return 0, nil, err
 	}
 	line, _ = d.records.FieldPos(0)
-	record = clean(record, d.separator)
+	record = clean(record, d.separator, d.keepsSpaces)
 	if line <= d.skip || strings.HasPrefix(record[0], "#") && !slices.ContainsFunc(record[1:], isFilled) || slices.Equal(record, d.header) {
 		return line, nil, nil
 	}
@@ -167,7 +184,7 @@ func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 		if i >= len(d.columns) && cell != "" {
 			return line, fmt.Errorf("the row has more than %d cells", len(d.columns)), nil
 		} else if i < len(d.columns) && d.columns[i] != ignored {
-			if column := d.columns[i]; column < len(d.schema.Columns) && d.schema.Columns[column].Verbatim {
+			if column := d.columns[i]; d.schema.isVerbatim(column) {
 				cells[column] = cell
 			} else {
 				cells[column] = unguard(cell)

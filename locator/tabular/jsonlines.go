@@ -56,7 +56,9 @@ func (j *jsonLines) next(cells []string) (line int, rowErr, err error) {
 		if json.Unmarshal(value, &cells[column]) != nil {
 			cells[column] = string(value)
 		}
-		cells[column] = trim(cells[column])
+		if !j.reader.schema.isVerbatim(column) {
+			cells[column] = trim(cells[column])
+		}
 	}
 	if len(object) > 0 && !slices.ContainsFunc(cells, isFilled) && !strings.Contains(text, `""`) {
 		return j.line, errors.New("the object has none of the keys that are read"), nil

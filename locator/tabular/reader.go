@@ -29,6 +29,7 @@ type Column struct {
 	Aliases  []string
 	Required bool
 	// Verbatim cells are never exported, so an apostrophe in one guards nothing.
+	// They keep the spaces inside their quotes.
 	Verbatim bool
 }
 
@@ -62,6 +63,10 @@ func (s Schema) columnNamed(name string) int {
 	return slices.IndexFunc(s.Columns, func(c Column) bool {
 		return foldName(c.Name) == name || slices.ContainsFunc(c.Aliases, func(alias string) bool { return foldName(alias) == name })
 	})
+}
+
+func (s Schema) isVerbatim(column int) bool {
+	return column != ignored && column < len(s.Columns) && s.Columns[column].Verbatim
 }
 
 // Row is a row that is not empty.
