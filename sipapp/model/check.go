@@ -45,13 +45,13 @@ func (c *Change) normalizeLists() (err error) {
 		limit     int
 		canonical func(string) (string, error)
 	}{
-		{"aors", &c.AORs, MaxAORs, CanonicalAOR},
+		{"aors", &c.AORs, MaxAORs, oneURI(CanonicalAOR)},
 		{"visited_networks", &c.VisitedNetworks, MaxListLen, func(text string) (string, error) { return strings.ToLower(text), checkText(text) }},
 		{"accounting_servers", &c.AccountingServers, MaxListLen, peering.CanonicalURI},
 		{"credit_control_servers", &c.CreditControlServers, MaxListLen, peering.CanonicalURI},
 		{"allowed_methods", &c.AllowedMethods, MaxListLen, func(text string) (string, error) { return asToken(strings.ToUpper(text)) }},
-		{"prohibited_callers", &c.ProhibitedCallers, MaxListLen, canonicalParty},
-		{"prohibited_callees", &c.ProhibitedCallees, MaxListLen, canonicalParty},
+		{"prohibited_callers", &c.ProhibitedCallers, MaxListLen, oneURI(canonicalParty)},
+		{"prohibited_callees", &c.ProhibitedCallees, MaxListLen, oneURI(canonicalParty)},
 		{"groups", &c.Groups, MaxSessionGroups / 2, asToken},
 	} {
 		if len(*list.items) > list.limit {
@@ -71,6 +71,16 @@ func (c *Change) normalizeLists() (err error) {
 		return fmt.Errorf("there are more than %d capabilities", MaxListLen)
 	}
 	return nil
+}
+
+// oneURI refuses an item that is a list, of which canonical would keep the first and drop the rest as parameters.
+func oneURI(canonical func(string) (string, error)) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if len(splitJoined(text)) > 1 {
+			return "", fmt.Errorf("%.100q is several URIs; give each as an item of its own", text)
+		}
+		return canonical(text)
+	}
 }
 
 func (c *Change) normalizeProfiles() error {

@@ -78,7 +78,10 @@ func (f Field) Text(s *Subscriber) string {
 		text, _ := json.Marshal(object) // strings cannot fail
 		return string(text)
 	case []string:
-		if slices.ContainsFunc(value, func(item string) bool { return strings.ContainsAny(item, " ,[") }) {
+		wouldSplit := func(item string) bool {
+			return strings.ContainsAny(item, " ,[") || !slices.Equal(f.split(item), []string{item})
+		}
+		if slices.ContainsFunc(value, wouldSplit) {
 			text, _ := json.Marshal(value) // strings cannot fail
 			return string(text)
 		}
@@ -92,9 +95,18 @@ func (f Field) Text(s *Subscriber) string {
 
 var thousands = regexp.MustCompile(`^[0-9]{1,3}(,[0-9]{3}){1,3}$`)
 
-// Parse sets the field from text. A list may also have commas, or be a JSON array.
+func (f Field) split(list string) []string {
+	switch f.Name {
+	case "aors", "accounting_servers", "credit_control_servers", "prohibited_callers", "prohibited_callees":
+		return splitURIs(list)
+	default:
+		return splitWords(list)
+	}
+}
+
+// Parse sets the field from text. A list may also have commas or semicolons, or be a JSON array.
 func (f Field) Parse(s *Subscriber, text string) (err error) {
-	words := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r <= ' ' })
+	words := f.split(text)
 	switch field := f.in(s); target := field.Addr().Interface().(type) {
 	case *[]Profile:
 		*target, err = parseProfiles(text)
