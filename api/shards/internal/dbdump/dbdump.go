@@ -83,7 +83,7 @@ var (
 var (
 	sqlStatement = regexp.MustCompile(`(?im)^(CREATE TABLE [^,\n]*\(|(INSERT|REPLACE)( IGNORE)? INTO .*(VALUES|\()` +
 		`|COPY .* FROM stdin;|-- (MySQL|MariaDB|phpMyAdmin SQL|PostgreSQL database( cluster)?) dump|PRAGMA \w+=)`)
-	standardMarks = regexp.MustCompile(`(?m)^(-- PostgreSQL database|PRAGMA |BEGIN TRANSACTION|COPY |SET standard_conf)`)
+	standardMarks = regexp.MustCompile(`(?m)^(-- PostgreSQL database|PRAGMA |BEGIN TRANSACTION|COPY |SET standard_)`)
 	mysqlMarks    = regexp.MustCompile("(?im)^(-- (MySQL|MariaDB|phpMyAdmin)|/\\*M?!|(CREATE|INSERT|REPLACE) [A-Z ]*`)")
 	// The line under the header in what mysql, psql and sqlite3 print for people.
 	drawnRule = regexp.MustCompile(`(?m)^(\+?-{2,}(\+-{2,})+\+?|-{2,}(  -{2,})+|├─.*)\r?$`)

@@ -104,8 +104,13 @@ func TestRows(t *testing.T) {
 		{"Warning\nu\tp\r\na\"\\\\\tNULL\r\n\nu\tp\n b \t\\N\nc", Options{}, `3 u=a"\ p= / 6 u= b  p= / 7 u=c p=`},
 		{"u\tp\n\"a\"\tb\\x\na\\tb\tc\\", Options{}, "2 u=? p=? / 3 u=? p=?"},
 		{"u\tp\n\"a\"\tb\\tc\n", Options{Format: MySQL}, "2 u=\"a\" p=b\tc"},
+		{" u \t p\t\n a \t b\\\\\t\n", Options{}, `2 u=a p=b\`},
+		{"CREATE TABLE subscriber (u\u00a0text);INSERT INTO subscriber VALUES (\u00a0'a');", Options{}, "1 u=a"},
 		{"a\t\\N\n", header, "1 u=a p="},
-		{"id(int,auto) u(string) p(str,null) \n1:a\\:b:\n#\n2:NULL:c\\\\\n", Options{}, `2 id=1 u=a:b p= / 4 id=2 u=NULL p=c\`},
+		{
+			"id(int,auto) u(string) p(str,null) \n1:a\\:b:\n#\n2:NULL:c\\\\\n", Options{},
+			`2 id=1 u=a:b p= / 4 id=2 u=NULL p=c\`,
+		},
 	} {
 		file := strings.ReplaceAll(c.file, "~", "`")
 		Equal(t, file, read(file, c.options), c.want)

@@ -18,7 +18,7 @@ import (
 const headerLines = 10
 
 var (
-	tabbedHeader = regexp.MustCompile(`^\w+(\t\w+)+$`)
+	tabbedHeader = regexp.MustCompile(`^ *\w+( *\t *\w+)+[ \t]*$`)
 	dbTextHeader = regexp.MustCompile(`^(\s*\w+\(\w+(, ?\w+)*\))+\s*$`)
 	dbTextColumn = regexp.MustCompile(`(\w+)\(`)
 
@@ -57,6 +57,8 @@ type lines struct {
 	// skip is the header's line. assumed means that nothing says that backslashes are escapes.
 	skip    int
 	assumed bool
+	// padded means that the header has spaces around its names, and so the rows may around their values.
+	padded bool
 }
 
 func openLines(text *bufio.Reader, sample []byte, options Options) (Reader, error) {
@@ -72,7 +74,7 @@ func openLines(text *bufio.Reader, sample []byte, options Options) (Reader, erro
 	for line := range strings.Lines(string(sample)) {
 		l.skip++
 		line = strings.TrimRight(line, "\r\n")
-		header := strings.Split(line, "\t")
+		header := strings.Fields(line)
 		switch {
 		case l.skip > headerLines:
 			return nil, ErrNoDump
@@ -83,7 +85,7 @@ func openLines(text *bufio.Reader, sample []byte, options Options) (Reader, erro
 			l.separator, l.assumed = ':', false
 			return l, nil
 		case tabbedHeader.MatchString(line) && (!l.assumed || options.IsTable(header)):
-			l.columns = header
+			l.columns, l.padded = header, strings.Contains(strings.TrimSpace(line), " ")
 			return l, nil
 		}
 	}
@@ -118,6 +120,9 @@ func (l *lines) holdsNoRow(text string) bool {
 func (l *lines) split(text string) Row {
 	row := Row{Line: l.line, Columns: l.columns}
 	for column, raw := range splitEscaped(text, l.separator) {
+		if l.padded {
+			raw = strings.Trim(raw, " ")
+		}
 		cell, known := unescape(raw)
 		switch {
 		case l.separator == '\t' && (raw == nullMark || raw == "NULL"):

@@ -42,6 +42,9 @@ type lexer struct {
 	text   []byte
 }
 
+// noBreakSpace comes with SQL that was copied from a web page.
+const noBreakSpace = "\u00a0"
+
 var dollarQuote = regexp.MustCompile(`^\$([A-Za-z_]\w*)?\$`)
 
 func (l *lexer) fail(line int, cause error) {
@@ -125,6 +128,8 @@ func (l *lexer) skipInert(line int) bool {
 		return false
 	case start == "--", strings.HasPrefix(start, "#") && l.format != SQL, strings.HasPrefix(start, `\`):
 		l.skipPast("\n")
+	case start == noBreakSpace:
+		l.skipPast(noBreakSpace)
 	case start == "/*":
 		closed = l.skipPast("*/")
 	case strings.HasPrefix(start, "$") && l.format != MySQL && dollarQuote.MatchString(l.peek(longestTag)):
@@ -140,9 +145,13 @@ func (l *lexer) skipInert(line int) bool {
 	return true
 }
 
+func continuesWord(ahead string) bool {
+	return ahead != "" && ahead != noBreakSpace && (isWordByte(ahead[0]) || ahead[0] == '$')
+}
+
 func (l *lexer) word(first byte, line int) token {
 	l.keep(first)
-	for ahead := l.peek(1); ahead != "" && (isWordByte(ahead[0]) || ahead == "$"); ahead = l.peek(1) {
+	for continuesWord(l.peek(len(noBreakSpace))) {
 		c, _ := l.readByte()
 		l.keep(c)
 	}
