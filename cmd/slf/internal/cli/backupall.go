@@ -13,36 +13,10 @@ import (
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/api/shards"
-	"github.com/diameter-slf/slf/internal/textfile"
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp"
 )
-
-const (
-	manifestName    = "manifest.json"
-	manifestVersion = 1
-	maxManifest     = 16 << 20
-)
-
-// manifest lists the backups of a locator and its shards. It is written last, so a
-// directory that has one is whole.
-type manifest struct {
-	Version int          `json:"version"`
-	Locator savedCluster `json:"locator"`
-	Shards  []savedShard `json:"shards"`
-}
-
-type savedCluster struct {
-	File    string `json:"file"`
-	Cluster string `json:"cluster"`
-	raftstore.BackupInfo
-}
-
-type savedShard struct {
-	Pool locator.Pool `json:"pool"`
-	savedCluster
-}
 
 // member is a running cluster of a deployment.
 type member struct {
@@ -127,7 +101,7 @@ func saveEach(s session, dir string, sl member, all []shards.Shard) (m manifest,
 			continue // two pools lead to it
 		}
 		// The number tells "East" from "east" where the file system does not.
-		saved, err := save(from, fmt.Sprintf("shard-%d-%s.backup", i+1, shard.Name))
+		saved, err := save(from, fmt.Sprintf("shard-%d%s", i+1, shardFileEnd(shard.Name)))
 		if err != nil {
 			return m, fmt.Errorf("shard %s: %w", shard.Name, err)
 		}
@@ -143,39 +117,4 @@ func (o *output) showManifest(m manifest) {
 	for _, shard := range m.Shards {
 		o.row(shard.Pool.Name, shard.File, shard.Taken.Format(time.RFC3339))
 	}
-}
-
-// readManifest checks every file that the manifest lists.
-func readManifest(s session, dir string) (m manifest, err error) {
-	path := filepath.Join(dir, manifestName)
-	text, err := textfile.Read(path, maxManifest)
-	if err != nil {
-		return m, fmt.Errorf("%s is not a whole backup of 'slf backup --all': %w", dir, err)
-	}
-	err = json.Unmarshal([]byte(text), &m)
-	if m.Version > manifestVersion {
-		return m, fmt.Errorf("%s has version %d, and this release reads up to %d: use a newer slf", path, m.Version, manifestVersion)
-	}
-	if err != nil || m.Version < 1 {
-		return m, fmt.Errorf("%s is damaged: %w", path, cmp.Or(err, errors.New("it has no version")))
-	}
-	err = checkSaved(s, dir, m.Locator, locator.Mode)
-	for _, shard := range m.Shards {
-		err = errors.Join(err, checkSaved(s, dir, shard.savedCluster, sipapp.Mode))
-	}
-	return m, err
-}
-
-func checkSaved(s session, dir string, saved savedCluster, mode string) error {
-	if !filepath.IsLocal(saved.File) {
-		return fmt.Errorf("the manifest names %q, which is not in its directory", saved.File)
-	}
-	info, err := inspect(s, filepath.Join(dir, saved.File))
-	if err == nil && (info.Mode != mode || !info.Taken.Equal(saved.Taken)) {
-		err = errors.New("it is not the backup that the manifest lists")
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", saved.File, err)
-	}
-	return nil
 }
