@@ -2,11 +2,13 @@ package shards
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/maphash"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -22,83 +24,77 @@ import (
 
 const batchesInFlight = 2
 
-// The columns are the name, the fields, the password, and an H(A1) for each hash.
-var subscriberSchema = func() tabular.Schema {
-	columns := []tabular.Column{{Name: "name", Aliases: []string{"user", "user-name", "impi"}, Required: true}}
-	for _, field := range model.Fields() {
-		columns = append(columns, tabular.Column{Name: field.Name, Aliases: []string{strings.TrimSuffix(field.Name, "s")}})
-	}
-	columns = append(columns, tabular.Column{Name: "password", Verbatim: true},
-		tabular.Column{Name: "ha1_md5", Aliases: []string{"ha1"}}, tabular.Column{Name: "ha1_sha256"}, tabular.Column{Name: "ha1_sha512_256"})
-	return tabular.Schema{Version: subscriberfile.Version, Columns: columns, Guess: guessColumns}
-}()
-
-// guessColumns takes a file with no header for name, AORs and password, if its second cells are URIs.
-func guessColumns(sample [][]string) (columns []int, fitting int) {
-	for _, row := range sample {
-		if len(row) >= 2 && len(row) <= 3 && !strings.Contains(row[0], ":") && (strings.HasPrefix(row[1], "sip") || strings.HasPrefix(row[1], identity.Tel)) {
-			fitting++
-		}
-	}
-	return []int{0, 1, 1 + len(model.Fields())}, fitting
-}
-
-// changeOf reads a row. An empty cell leaves its field as it is.
-func changeOf(cells []string) (model.Change, error) {
-	change, fields := model.Change{Subscriber: model.Subscriber{Name: cells[0]}}, model.Fields()
-	for i, field := range fields {
-		if cell := cells[1+i]; cell != "" {
-			if err := field.Parse(&change.Subscriber, cell); err != nil {
-				return change, err
-			}
-			change.Fields = append(change.Fields, field.Name)
-		}
-	}
-	secrets := cells[1+len(fields):]
-	if change.Password = secrets[0]; identity.CheckUndamaged(change.Password) != nil {
-		return change, errors.New("the password looks like a number that a spreadsheet has rounded")
-	}
-	for i, algorithm := range digest.Hashes() {
-		if ha1 := secrets[1+i]; ha1 != "" && change.HA1 == nil {
-			change.HA1 = map[digest.Algorithm]string{algorithm: ha1}
-		} else if ha1 != "" {
-			change.HA1[algorithm] = ha1
-		}
-	}
-	return change.Normalize()
+// FileOptions settle what a file of subscribers leaves open. Errors name them by the flags of 'slf subscriber import'.
+type FileOptions struct {
+	// Domain and Realm stand in for those cells in the rows that have none.
+	Domain, Realm string
+	// Prefer is "password" or "ha1": the one to take from a row that has both, which must otherwise agree.
+	Prefer string
+	// HashAlgorithm made the columns ha1 and ha1b, if MD5 did not.
+	HashAlgorithm digest.Algorithm
+	// Format is "csv", "mysql" or "sql", and Table the one to read from SQL in place of subscriber.
+	Format, Table string
+	// Header names the columns of a file that does not.
+	Header []string
+	// IgnoreColumns are not read, whatever they look like.
+	IgnoreColumns []string
 }
 
 type fingerprint [2]uint64
+
+// position tells rows apart, of which an SQL dump has many on a line.
+type position struct{ row, line int }
 
 type importer struct {
 	*Directory
 	options tabular.ImportOptions
 	shard   string
-	spool   *tabular.Spool
-	seeds   [2]maphash.Seed
-	// claimed has the first line of each name and AOR, and rows that of each row.
-	claimed, rows map[fingerprint]int
+	file    *subscriberfile.Reader
+	// spool has each good row's number, its line, and its change.
+	spool *tabular.Spool
+	seeds [2]maphash.Seed
+	// claimed has the first row of each name and AOR, and rows each whole row.
+	claimed map[fingerprint]position
+	rows    map[fingerprint]bool
+	// sharesLines is set once a line has had two rows.
+	sharesLines bool
 
 	mu       sync.Mutex
 	report   tabular.Report
 	rejected map[int]bool
+	// advice is what settles the rows that are bad for want of a flag.
+	advice []string
+	// lockedOut counts the new subscribers that get no credentials.
+	lockedOut int
 }
 
 // Import reads a whole file of subscribers, checks it against the shards and the
 // table, and only then writes. It deletes nothing, so it is safe to run again.
 func (d *Directory) Import(ctx context.Context, file io.Reader, shard string, options tabular.ImportOptions) (tabular.Report, error) {
+	return d.ImportWith(ctx, file, shard, options, FileOptions{})
+}
+
+// ImportWith is Import for a file whose meaning needs settling.
+func (d *Directory) ImportWith(
+	ctx context.Context, file io.Reader, shard string, options tabular.ImportOptions, meaning FileOptions,
+) (tabular.Report, error) {
+	reader, err := subscriberfile.Open(file, options.Encoding, subscriberfile.Options(meaning))
+	if err != nil {
+		return tabular.Report{}, err
+	}
 	spool, err := tabular.NewSpool()
 	if err != nil {
 		return tabular.Report{}, err
 	}
 	defer func() { _ = spool.Close() }() // nothing in it is needed any more
 	im := &importer{
-		Directory: d, options: options, shard: shard, spool: spool, seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
-		claimed: map[fingerprint]int{}, rows: map[fingerprint]int{}, rejected: map[int]bool{},
+		Directory: d, options: options, shard: shard, file: reader, spool: spool,
+		seeds:   [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
+		claimed: map[fingerprint]position{}, rows: map[fingerprint]bool{}, rejected: map[int]bool{},
 	}
 	err = im.report.Run(options,
-		func() error { return im.read(ctx, file) },
-		func() error { return im.send(ctx, "checking", true) },
+		func() error { return im.read(ctx) },
+		func() error { return im.check(ctx) },
 		func() error { return im.send(ctx, "writing", false) })
 	return im.report, err
 }
@@ -107,107 +103,154 @@ func (im *importer) fingerprint(text string) fingerprint {
 	return fingerprint{maphash.String(im.seeds[0], text), maphash.String(im.seeds[1], text)}
 }
 
-func (im *importer) reject(line int, cause error) {
+func (im *importer) reject(at position, cause error) {
 	im.mu.Lock()
 	defer im.mu.Unlock()
-	if !im.rejected[line] {
-		im.rejected[line] = true
-		im.report.Reject(line, cause)
+	if im.rejected[at.row] {
+		return
 	}
+	im.rejected[at.row] = true
+	unsettled, hasAdvice := errors.AsType[*subscriberfile.Unsettled](cause)
+	if hasAdvice && !slices.Contains(im.advice, unsettled.Advice) {
+		im.advice = append(im.advice, unsettled.Advice)
+	}
+	if im.sharesLines {
+		cause = fmt.Errorf("row %d: %w", at.row, cause)
+	}
+	im.report.Reject(at.line, cause)
 }
 
-func (im *importer) read(ctx context.Context, file io.Reader) error {
-	reader, err := tabular.NewReader(file, subscriberSchema, im.options.Encoding)
-	if err != nil {
-		return err
-	}
-	defer im.report.NoteIgnored(reader)
+func (im *importer) read(ctx context.Context) error {
+	defer func() { im.report.Notes = im.file.Notes() }()
+	var at position
 	for ctx.Err() == nil {
-		row, err := reader.Next()
+		record, err := im.file.Next()
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		if im.report.Rows++; im.report.Rows%model.MaxBatch == 0 {
-			im.options.Report("reading", im.report.Rows, 0)
+		im.sharesLines = im.sharesLines || record.Line == at.line
+		im.report.Rows++
+		at = position{im.report.Rows, record.Line}
+		if at.row%model.MaxBatch == 0 {
+			im.options.Report("reading", at.row, 0)
 		}
-		if im.take(row) {
-			if err := im.spool.Add(row.Line, row.Cells...); err != nil {
-				return err
-			}
+		if record.Err != nil {
+			im.reject(at, record.Err)
+		} else if err := im.take(at, record.Change); err != nil {
+			return err
 		}
 	}
 	return ctx.Err()
 }
 
-// take reports whether a row is good so far, and new.
-func (im *importer) take(row tabular.Row) bool {
-	change, cause := changeOf(row.Cells)
-	if row.Err != nil {
-		cause = row.Err
-	}
-	if cause != nil {
-		im.reject(row.Line, cause)
-		return false
-	}
-	whole := im.fingerprint(strings.Join(row.Cells, "\x00"))
-	if im.rows[whole] != 0 {
+// take spools a row if it is new, and contradicts no other.
+func (im *importer) take(at position, change model.Change) error {
+	text, _ := json.Marshal(change) // the type cannot fail
+	whole := im.fingerprint(string(text))
+	if im.rows[whole] {
 		im.report.Repeated++
-		return false
+		return nil
 	}
-	im.rows[whole] = row.Line
-	for _, id := range append([]string{identity.User + change.Name}, change.AORs...) {
-		if earlier := im.claimed[im.fingerprint(id)]; earlier != 0 { // neither row can be trusted
-			im.reject(earlier, fmt.Errorf("line %d contradicts this row for %s", row.Line, id))
-			im.reject(row.Line, fmt.Errorf("%s is on line %d too, with other data", id, earlier))
-			return false
+	im.rows[whole] = true
+	for i, id := range append([]string{identity.User + change.Name}, change.AORs...) {
+		earlier, taken := im.claimed[im.fingerprint(id)]
+		if !taken {
+			im.claimed[im.fingerprint(id)] = at
+			continue
 		}
-		im.claimed[im.fingerprint(id)] = row.Line
+		cause := fmt.Errorf("%s is on line %d too, with other data", id, earlier.line)
+		if i == 0 {
+			cause = im.file.ExplainNamesake(cause)
+		}
+		// Neither row can be trusted.
+		im.reject(earlier, fmt.Errorf("line %d contradicts this row for %s", at.line, id))
+		im.reject(at, cause)
+		return nil
 	}
-	return true
+	return im.spool.Add(at.row, strconv.Itoa(at.line), string(text))
+}
+
+// check also refuses the file where leaving its bad rows out would be no remedy.
+func (im *importer) check(ctx context.Context) error {
+	if err := im.send(ctx, "checking", true); err != nil {
+		return err
+	}
+	r := &im.report
+	if im.lockedOut > 0 {
+		r.Notes = append(r.Notes, fmt.Sprintf(
+			"%d new subscribers have no password or H(A1), and cannot authenticate until they get one", im.lockedOut))
+	}
+	noneIsGood := r.Invalid > 0 && r.Created+r.Updated+r.Unchanged == 0
+	refusal := fmt.Sprintf("%d of %d rows are invalid, so nothing was written", r.Invalid, r.Rows)
+	switch {
+	case len(im.advice) > 0 && (noneIsGood || !im.options.SkipInvalid):
+		return fmt.Errorf("%s; %s", refusal, strings.Join(im.advice, "; "))
+	case noneIsGood && !im.options.SkipInvalid:
+		return fmt.Errorf("%s; mend them, or the header if it names the wrong columns", refusal)
+	default:
+		return nil
+	}
 }
 
 func (im *importer) send(ctx context.Context, stage string, dryRun bool) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(batchesInFlight)
 	var changes []model.Change
-	var lines []int
+	var positions []position
 	flush := func() {
-		some, at := slices.Clip(changes), slices.Clip(lines)
-		changes, lines = nil, nil
+		some, at := slices.Clip(changes), slices.Clip(positions)
+		changes, positions = nil, nil
 		group.Go(func() error { return im.sendBatch(ctx, some, at, dryRun) })
 	}
 	done := 0
-	for line, cells := range im.spool.Rows() {
+	for row, cells := range im.spool.Rows() {
 		im.mu.Lock()
-		skip := im.rejected[line]
+		skip := im.rejected[row]
 		im.mu.Unlock()
-		if done++; skip {
+		done++
+		if skip {
 			continue
 		}
-		change, _ := changeOf(cells) // it has been read before
-		if changes, lines = append(changes, change), append(lines, line); len(changes) == model.MaxBatch {
-			if flush(); ctx.Err() != nil {
-				break
-			}
-			im.options.Report(stage, done, im.spool.Len())
+		var change model.Change
+		line, _ := strconv.Atoi(cells[0])             // take wrote both
+		_ = json.Unmarshal([]byte(cells[1]), &change) // likewise
+		if cause := im.file.Recheck(change); cause != nil {
+			im.reject(position{row, line}, cause)
+			continue
 		}
+		changes, positions = append(changes, change), append(positions, position{row, line})
+		if len(changes) < model.MaxBatch {
+			continue
+		}
+		flush()
+		if ctx.Err() != nil {
+			break
+		}
+		im.options.Report(stage, done, im.spool.Len())
 	}
 	flush()
 	return errors.Join(group.Wait(), im.spool.Err())
 }
 
-func (im *importer) sendBatch(ctx context.Context, changes []model.Change, lines []int, dryRun bool) error {
+func (im *importer) sendBatch(ctx context.Context, changes []model.Change, at []position, dryRun bool) error {
 	placed, err := im.Provision(ctx, changes, im.shard, dryRun)
-	effects := map[model.Effect]int{}
+	effects, lockedOut := map[model.Effect]int{}, 0
 	for i, p := range placed {
-		if effects[p.Effect]++; p.Error != nil {
-			im.reject(lines[i], api.ErrorOf(p.Error))
+		effects[p.Effect]++
+		switch {
+		case p.Error != nil && strings.HasSuffix(p.Error.Message, "needs at least one AOR"): // in every release
+			im.reject(at[i], im.file.ExplainNoAOR(api.ErrorOf(p.Error)))
+		case p.Error != nil:
+			im.reject(at[i], api.ErrorOf(p.Error))
+		case p.Effect == model.Created && !changes[i].HasCredentials():
+			lockedOut++
 		}
 	}
 	im.mu.Lock()
 	defer im.mu.Unlock()
+	im.lockedOut += lockedOut
 	im.report.Created += effects[model.Created]
 	im.report.Updated += effects[model.Updated]
 	im.report.Unchanged += effects[model.Unchanged]

@@ -59,8 +59,11 @@ func TestCredentialsFollowTheRealm(t *testing.T) {
 		},
 		"none, with a password": {"alice", changes{in(org, password), in("", password)}, "alice:example.com -"},
 		"ha1b with no realm":    {whole, changes{{HA1B: md5Of(whole, Realm)}}, "has none"},
-		"a hash that agrees":    {"alice", changes{{Password: "secret", HA1: md5Of("alice", Realm)}}, "alice:example.com -"},
-		"one of another realm":  {"alice", changes{{Password: "secret", HA1: md5Of("alice", org)}}, "disagree"},
+		"a hash that agrees": {
+			"alice", changes{{Password: "secret", HA1: md5Of("alice", Realm)}},
+			"alice:example.com -",
+		},
+		"one of another realm": {"alice", changes{{Password: "secret", HA1: md5Of("alice", org)}}, "disagree"},
 		"an ha1b that does not": {
 			whole, changes{in(org, none), {Password: "secret", HA1B: md5Of("alice", org)}}, "disagree",
 		},

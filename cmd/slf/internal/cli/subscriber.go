@@ -22,13 +22,7 @@ import (
 const newUsersShard = "through a locator, the `pool` for new subscribers (default: by weight)"
 
 func subscriberCommand() *cobra.Command {
-	load := &cobra.Command{
-		Short: "Add or change the subscribers in a file",
-		Long: `Add or change the subscribers in a CSV, TSV or JSON Lines file with the columns
-name, aors and password (or ha1), and any other field by its name. An empty cell
-leaves its field as it is. The file is read and checked as by 'slf map import'.`,
-	}
-	placeOn, only := shardFlag(load, newUsersShard), new(string)
+	only := new(string)
 	export := exportCommand("Write the subscribers to a file, without credentials", func(s session, w io.Writer, format tabular.Format) error {
 		_, err := withShards(s, *only, func(chosen []shards.Shard) (api.Done, error) {
 			return api.Done{}, shards.ExportSubscribers(s.ctx, chosen, w, format)
@@ -61,9 +55,36 @@ leaves its field as it is. The file is read and checked as by 'slf map import'.`
 			[]string{"NAME", "AORS", "REGISTERED", "SIP SERVER"}, func(s model.Summary) []string {
 				return []string{s.Name, strings.Join(s.AORs, " "), number(len(s.Registered)), orDash(s.Server)}
 			}),
-		importCommand(load, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
-			return withDirectory(s, func(d *shards.Directory) (tabular.Report, error) { return d.Import(s.ctx, file, *placeOn, options) })
-		}), export)
+		subscriberImportCommand(), export)
+}
+
+func subscriberImportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Short: "Add or change the subscribers in a file",
+		Long: `Add or change the subscribers in a CSV, TSV or JSON Lines file with the columns
+name, aors and password (or ha1), and any other field by its name. An empty cell
+leaves its field as it is. The file is read and checked as by 'slf map import'.
+
+The file may also be the subscriber table of Kamailio or OpenSIPS: as CSV, from
+mysql -B, mysqldump, pg_dump or sqlite3 .dump, or its db_text file. Each row is
+then the user username@domain, in the Digest realm domain.`,
+		Example: "  mysqldump kamailio subscriber | slf subscriber import -",
+	}
+	var meaning shards.FileOptions
+	placeOn, f := shardFlag(cmd, newUsersShard), cmd.Flags()
+	f.StringVar(&meaning.Domain, "domain", "", "the SIP `domain` of the rows that have none")
+	f.StringVar(&meaning.Realm, "realm", "", "the Digest `realm` of the rows that have none (default: their domain)")
+	f.StringVar(&meaning.Prefer, "prefer", "", "the `password|ha1` of a row with both (default: they must agree)")
+	f.StringVar((*string)(&meaning.HashAlgorithm), "ha1-algorithm", "", "the `algorithm` of ha1 and ha1b (default MD5)")
+	f.StringVar(&meaning.Format, "format", "", "`csv|mysql|sql`, where the file's backslashes or quotes are ambiguous")
+	f.StringVar(&meaning.Table, "table", "subscriber", "the `table` to read from an SQL dump")
+	f.StringSliceVar(&meaning.Header, "header", nil, "the `names` of the columns, for a file that has no header")
+	f.StringSliceVar(&meaning.IgnoreColumns, "ignore-column", nil, "the `name` of a column that is not to be read")
+	return importCommand(cmd, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
+		return withDirectory(s, func(d *shards.Directory) (tabular.Report, error) {
+			return d.ImportWith(s.ctx, file, *placeOn, options, meaning)
+		})
+	})
 }
 
 // fieldFlags are the flags that set a subscriber's fields, by the fields' names.
