@@ -69,12 +69,16 @@ func runOfOneUser(rows []row) int {
 
 // addUser does in one step what the rows would do one by one, if all their names are new.
 func (b *batchRun) addUser(run []row) bool {
-	c, pool := &b.change, b.catalog.Load().byName[run[0].server]
-	if len(run[0].user) == 0 || pool == nil {
+	if len(run[0].user) == 0 {
 		return false
 	}
+	pool, err := b.catalog.Load().find(run[0].server)
+	canWrite := pool != nil && !b.DryRun && b.level > raftstore.Level1 && b.records.HasRoom()
+	if err != nil || !b.DryRun && !canWrite {
+		return false
+	}
+	c := &b.change
 	c.setUser(run[0].user)
-	c.next.Pool = uint32(pool.ID)
 	c.next.Names = append(c.next.Names[:0], records.Name{Text: c.userKey, Revision: uint64(b.revision)})
 	for _, r := range run {
 		if c.next.Index(r.key) >= 0 {
@@ -85,10 +89,8 @@ func (b *batchRun) addUser(run []row) bool {
 	if slices.ContainsFunc(c.next.Names, func(n records.Name) bool { return b.poolOf(n.Text) != 0 }) {
 		return false
 	}
-	if !b.DryRun {
-		if b.level == raftstore.Level1 || !b.records.HasRoom() {
-			return false
-		}
+	if canWrite {
+		c.next.Pool = uint32(pool.ID)
 		b.store(rewrite{noRecord, &c.next}, unchanged)
 	}
 	b.result.Created += len(run)

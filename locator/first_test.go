@@ -51,7 +51,7 @@ func (w writes) next() []byte {
 		for w.IntN(3) > 0 {
 			rows = append(rows, w.row(user, server))
 		}
-		return encodeBatch(w.batch, rows, BatchOptions{MoveUsers: w.IntN(2) == 0})
+		return appendBatch(nil, w.batch, rows, BatchOptions{MoveUsers: w.IntN(2) == 0})
 	}
 }
 
@@ -115,7 +115,7 @@ func TestNoLookupFailsWhileTheTableIsConverted(t *testing.T) {
 	m := NewMachine()
 	number := func(i int) []byte { return fmt.Appendf(nil, "tel:+1555%07d", i) }
 	for i := range users {
-		Must(m.Apply(1, encodeBatch(opBatch, []row{{number(i), fmt.Append(nil, "u", i), "aaa://a"}}, BatchOptions{})))
+		Must(m.Apply(1, appendBatch(nil, opBatch, []row{{number(i), fmt.Append(nil, "u", i), "aaa://a"}}, BatchOptions{})))
 	}
 	var done atomic.Bool
 	var reader sync.WaitGroup

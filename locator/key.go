@@ -38,6 +38,9 @@ func Covering(rule string) (func(identity string) bool, error) {
 
 // parseKey returns the table's key for an identity or a rule.
 func parseKey(text string) (string, error) {
+	if forms.IsPlain(text) {
+		return text, nil
+	}
 	if err := identity.CheckUndamaged(text); err != nil {
 		return "", invalid(err)
 	}
@@ -64,7 +67,10 @@ func (m Mapping) Normalize() (Mapping, error) {
 	return m, err
 }
 
-func (m Mapping) key() (string, error) {
+func (m Mapping) key() (string, error) { return m.keyAfter("") }
+
+// keyAfter is key, but spares the check of a user that has passed it before.
+func (m Mapping) keyAfter(checkedUser string) (string, error) {
 	key, err := parseKey(m.Identity)
 	switch name, isUser := strings.CutPrefix(key, identity.User); {
 	case err != nil || m.User == "":
@@ -73,6 +79,8 @@ func (m Mapping) key() (string, error) {
 		return "", raftstore.ErrInvalid.Errorf("the rule %s cannot belong to a user", keyText([]byte(key)))
 	case isUser && name != m.User:
 		return "", raftstore.ErrInvalid.Errorf("%s is a user itself, and cannot belong to %.100q", key, m.User)
+	case m.User == checkedUser:
+		return key, nil
 	default:
 		return key, invalid(identity.CheckUserName(m.User))
 	}

@@ -15,15 +15,18 @@ import (
 // each is given as its difference from the one before: subscribers' names differ in a few digits.
 const batchMovesUsers = 1
 
-func encodeBatch(op operation, rows []row, options BatchOptions) []byte {
-	command := append(make([]byte, 0, len(rows)*typicalRow+3), commandVersion, byte(op), 0)
+func appendBatch(command []byte, op operation, rows []row, options BatchOptions) []byte {
+	command = append(command, commandVersion, byte(op), 0)
 	if options.MoveUsers {
-		command[2] = batchMovesUsers
+		command[len(command)-1] = batchMovesUsers
 	}
-	numbers := map[string]int{}
+	numbers, number := map[string]int{}, 0
 	var before precedents
-	for _, r := range rows {
-		number, seen := numbers[r.server]
+	for i, r := range rows {
+		seen := i > 0 && r.server == rows[i-1].server
+		if !seen {
+			number, seen = numbers[r.server]
+		}
 		if !seen {
 			number = len(numbers)
 			numbers[r.server] = number

@@ -31,7 +31,7 @@ func TestPackedSetDoesWhatThePlainOneDoes(t *testing.T) {
 func TestCommandLevels(t *testing.T) {
 	m, command := NewMachine(), encodeSet(entryCommand{Key: "tel:+1555", Server: "aaa://one"})
 	Equal(t, "a packed set", m.LevelOf(command), raftstore.Level2)
-	Equal(t, "a batch", m.LevelOf(encodeBatch(opBatch, nil, BatchOptions{})), raftstore.Level1)
+	Equal(t, "a batch", m.LevelOf(appendBatch(nil, opBatch, nil, BatchOptions{})), raftstore.Level1)
 	Equal(t, "an operation without a level", m.LevelOf([]byte{commandVersion, 200}), 0)
 	_, err := m.Apply(1, command[:len(command)-2])
 	Fails(t, err, "malformed")
@@ -49,7 +49,7 @@ func TestBatchesReadBack(t *testing.T) {
 			}
 		}
 		for _, op := range []operation{opBatch, opBatchPacked} {
-			payload := encodeBatch(op, rows, BatchOptions{MoveUsers: true})[2:]
+			payload := appendBatch(nil, op, rows, BatchOptions{MoveUsers: true})[2:]
 			read, options, err := decodeBatch(op, payload)
 			if err != nil || !options.MoveUsers || fmt.Sprintf("%q", read) != fmt.Sprintf("%q", rows) {
 				t.Fatalf("%q came back as %q (%v)", rows, read, err)

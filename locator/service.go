@@ -3,7 +3,6 @@ package locator
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -100,39 +99,19 @@ func (s *Service) SetAll(ctx context.Context, mappings []Mapping, options BatchO
 	if len(mappings) > MaxBatch {
 		return BatchResult{}, raftstore.ErrInvalid.Errorf("a batch has at most %d mappings", MaxBatch)
 	}
-	rows, servers, text := make([]row, len(mappings)), map[string]string{}, make([]byte, 0, len(mappings)*typicalRow)
-	keep := func(field string) []byte { // in one buffer for all rows
-		text = append(text, field...)
-		return slices.Clip(text[len(text)-len(field):])
-	}
-	for i, m := range mappings {
-		key, err := m.key()
-		server, known := servers[m.Server]
-		if err == nil && !known {
-			server, err = s.canonicalServer(m.Server)
-			servers[m.Server] = server
-		}
-		if err != nil {
-			return BatchResult{}, fmt.Errorf("mapping %d: %w", i+1, err)
-		}
-		rows[i] = row{key: keep(key), user: keep(m.User), server: server}
+	buffer := rowBuffers.Get().(*rowBuffer)
+	defer rowBuffers.Put(buffer)
+	rows, err := buffer.check(mappings, s.canonicalServer)
+	if err != nil {
+		return BatchResult{}, err
 	}
 	if !options.DryRun {
-		return s.writeBatch(ctx, rows, options)
+		return s.writeBatch(ctx, buffer, options)
 	}
 	if err := s.store.CheckCurrent(); err != nil {
 		return BatchResult{}, err
 	}
 	return s.machine.state.Load().batch(rows, options, 0), nil
-}
-
-func (s *Service) writeBatch(ctx context.Context, rows []row, options BatchOptions) (BatchResult, error) {
-	plain := encodeBatch(opBatch, rows, options) // a retry is known by this at every level
-	command := plain
-	if s.store.Level() >= operationLevels[opBatchPacked] {
-		command = encodeBatch(opBatchPacked, rows, options)
-	}
-	return raftstore.DecodeResult[BatchResult](s.store.WriteFor(ctx, plain, command))
 }
 
 // SetPool makes or changes a named pool. All its users follow in this one write.

@@ -76,7 +76,7 @@ func TestUsersAreNeverSplit(t *testing.T) {
 		rise := raftstore.Revision(rapid.IntRange(0, 30).Draw(t, "the write from which there are records"))
 		for revision := range raftstore.Revision(30) {
 			if revision == rise {
-				Must(machine.Apply(revision, encodeBatch(opBatchPacked, nil, BatchOptions{})))
+				Must(machine.Apply(revision, appendBatch(nil, opBatchPacked, nil, BatchOptions{})))
 			}
 			c := entryCommand{Key: rapid.SampledFrom(ids).Draw(t, "identity"), Server: rapid.SampledFrom([]string{"aaa://a", "aaa://b", "aaa://c", ""}).Draw(t, "server")}
 			if !isUserKey([]byte(c.Key)) {

@@ -58,7 +58,7 @@ func (c *Conn) receive() {
 		if err = r.serveBuffered(); err != nil {
 			break
 		}
-		pacer.StepAt(r.now) // a peer may never let its socket run dry
+		pacer.Served(time.Since(r.now)) // a peer may never let its socket run dry
 		err = c.in.Fill()
 	}
 	c.close(err)

@@ -1,15 +1,18 @@
 package server
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"log/slog"
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/diameter-slf/slf/api/server/internal/guard"
 	"github.com/diameter-slf/slf/api/server/internal/jobs"
+	"github.com/diameter-slf/slf/internal/pace"
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/locator"
@@ -121,20 +124,39 @@ func (l locatorAPI) deletePool(x *exchange) (locator.PoolStatus, error) {
 	return l.DeletePool(x.Context(), x.PathValue("name"))
 }
 
-// setAll takes lines of identity, server and user, with tabs between them.
-func (l locatorAPI) setAll(x *exchange) (locator.BatchResult, error) {
-	body, err := x.body()
-	if err != nil {
-		return locator.BatchResult{}, err
-	}
-	text := string(body)
-	mappings := make([]locator.Mapping, 0, strings.Count(text, "\n")+1)
+// batchBuffer is the memory for reading one batch. An import sends hundreds a second.
+type batchBuffer struct {
+	body     bytes.Buffer
+	mappings []locator.Mapping
+}
+
+var batchBuffers = sync.Pool{New: func() any { return new(batchBuffer) }}
+
+// parse takes lines of identity, server and user, with tabs between them. It stops at one too many.
+func (b *batchBuffer) parse(text string) []locator.Mapping {
+	b.mappings = b.mappings[:0]
 	for line := range strings.Lines(text) {
 		var m locator.Mapping
 		m.Identity, line, _ = strings.Cut(strings.TrimRight(line, "\r\n"), "\t")
 		m.Server, m.User, _ = strings.Cut(line, "\t")
-		mappings = append(mappings, m)
+		b.mappings = append(b.mappings, m)
+		if len(b.mappings) > locator.MaxBatch {
+			break
+		}
 	}
+	return b.mappings
+}
+
+func (l locatorAPI) setAll(x *exchange) (locator.BatchResult, error) {
+	buffer := batchBuffers.Get().(*batchBuffer)
+	defer batchBuffers.Put(buffer)
+	body, err := x.body(&buffer.body)
+	if err != nil {
+		return locator.BatchResult{}, err
+	}
+	pace.Yield()
+	mappings := buffer.parse(string(body))
+	pace.Yield()
 	options := locator.BatchOptions{DryRun: x.flag("dry_run"), MoveUsers: x.flag("move_users")}
 	if len(mappings) > locator.MaxBatch {
 		return l.SetAll(x.Context(), mappings, options)

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -152,8 +153,10 @@ func (x *exchange) Read(b []byte) (int, error) {
 
 // body lets only so many large ones be worked on at once. Hundreds of batches that
 // were parsed side by side would take the processors from look-ups and leases.
-func (x *exchange) body() ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(x, maxBody+1))
+func (x *exchange) body(buffer *bytes.Buffer) ([]byte, error) {
+	buffer.Reset()
+	_, err := buffer.ReadFrom(io.LimitReader(x, maxBody+1))
+	body := buffer.Bytes()
 	if err == nil && len(body) > maxBody {
 		err = fmt.Errorf("it is longer than %d bytes", maxBody)
 	}
@@ -192,7 +195,7 @@ func replying[Reply any](f func(*exchange) (Reply, error)) action {
 // taking is replying for a function that takes a JSON body.
 func taking[Body, Reply any](f func(*exchange, Body) (Reply, error)) action {
 	a := replying(func(x *exchange) (reply Reply, err error) {
-		text, err := x.body()
+		text, err := x.body(new(bytes.Buffer))
 		if err != nil {
 			return reply, err
 		}

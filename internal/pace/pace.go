@@ -3,7 +3,6 @@ package pace
 
 import (
 	"context"
-	"runtime"
 	"time"
 )
 
@@ -17,22 +16,35 @@ func Pause(ctx context.Context, d time.Duration) bool {
 	}
 }
 
-// Busy connections and long work all yield this often. One that kept the runtime's
-// ten milliseconds would leave the others a tenth of the processor, and a growing queue.
-const timeSlice = time.Millisecond
+const (
+	// Long work yields this often. A request may wait for a slice of each such job.
+	workSlice = 100 * time.Microsecond
+	// A busy connection yields this often, so that the others and long work get their turn.
+	servingSlice = time.Millisecond
+)
 
 // Pacer shares a processor between a busy loop and others. The zero value is ready.
-type Pacer struct{ yielded time.Time }
+type Pacer struct {
+	yielded time.Time
+	served  time.Duration
+}
 
-// Step is called between two pieces of the work.
-func (p *Pacer) Step() { p.StepAt(time.Now()) }
-
-// StepAt is Step for a caller that has just read the clock.
-func (p *Pacer) StepAt(now time.Time) {
+// Step is called between two pieces of long work.
+func (p *Pacer) Step() {
+	now := time.Now()
 	if p.yielded.IsZero() {
 		p.yielded = now
-	} else if now.Sub(p.yielded) > timeSlice {
-		runtime.Gosched()
+	} else if now.Sub(p.yielded) > workSlice {
+		Yield()
 		p.yielded = time.Now()
+	}
+}
+
+// Served is called by a connection with the time that it has spent on what it read.
+func (p *Pacer) Served(d time.Duration) {
+	p.served += d
+	if p.served > servingSlice {
+		p.served = 0
+		Yield()
 	}
 }

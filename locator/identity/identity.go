@@ -126,14 +126,15 @@ func AppendUser(dst, name []byte) ([]byte, error) {
 	if len(name) == 0 || len(name) > MaxUserName || name[0] == ' ' || name[len(name)-1] == ' ' {
 		return dst, errUserName
 	}
-	for rest := name; len(rest) > 0; {
-		size := 1
-		if c := rest[0]; c < ' ' || c > '~' {
-			if size = printableRune(rest); size == 0 {
-				return dst, errUserName
-			}
+	for i := 0; i < len(name); i++ {
+		if name[i]-' ' <= '~'-' ' {
+			continue
 		}
-		rest = rest[size:]
+		size := printableRune(name[i:])
+		if size == 0 {
+			return dst, errUserName
+		}
+		i += size - 1
 	}
 	return append(append(dst, User...), name...), nil
 }

@@ -3,6 +3,7 @@ package forms
 import (
 	"bytes"
 	"errors"
+	"strings"
 
 	"github.com/diameter-slf/slf/locator/identity"
 )
@@ -36,4 +37,43 @@ func appendGlobal(dst, text []byte) (out []byte, isPhone bool, err error) {
 		return dst, false, err
 	}
 	return global, false, nil
+}
+
+// IsPlain reports whether text is, as most are, a canonical identity made of a number alone. That
+// is much quicker than making it canonical, and it cannot be a rule.
+func IsPlain(text string) bool {
+	const longestNumber = 15
+	scheme, body, _ := strings.Cut(text, ":")
+	number, host, hasHost := strings.Cut(body, "@")
+	digits, isGlobal := strings.CutPrefix(number, "+")
+	if len(digits) < minIMSIDigits || len(digits) > longestNumber || !identity.IsDigits(digits) {
+		return false
+	}
+	switch scheme {
+	case "tel":
+		return isGlobal && !hasHost
+	case "imsi":
+		return !isGlobal && !hasHost
+	case "sip":
+		return isPlainHost(host)
+	default:
+		return false
+	}
+}
+
+var plainInHost = func() (plain [256]bool) {
+	for _, c := range []byte("abcdefghijklmnopqrstuvwxyz0123456789.-") {
+		plain[c] = true
+	}
+	return plain
+}()
+
+func isPlainHost(host string) bool {
+	const longestHost = 255
+	for i := range len(host) {
+		if !plainInHost[host[i]] {
+			return false
+		}
+	}
+	return host != "" && len(host) <= longestHost && host[len(host)-1] != '.'
 }

@@ -5,7 +5,10 @@ import (
 	"os"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 	"time"
+
+	"github.com/diameter-slf/slf/internal/pace"
 )
 
 const (
@@ -17,24 +20,49 @@ const (
 	restingAllocation = 2 << 20
 )
 
-// manageMemory fits the collector to a heap that is mostly one large table
-// without pointers: collecting it is cheap, and letting it double is not. After a
-// busy spell it gives the spare memory back. GOGC overrides it.
-func manageMemory(ctx context.Context) {
+// memory fits the collector to a heap that is mostly one large table without
+// pointers: collecting it is cheap, and letting it double is not. GOGC overrides it.
+type memory struct {
+	mu sync.Mutex
+	// allocatedAtTidy is all that had been allocated when the heap was last tidied.
+	allocatedAtTidy uint64
+}
+
+func heapFigures() (live, allocated uint64) {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(samples)
+	return max(samples[0].Value.Uint64(), smallestHeap), samples[1].Value.Uint64()
+}
+
+// manage also tidies the heap after each busy spell.
+func (m *memory) manage(ctx context.Context) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
-	var before, atRelease uint64
-	for ticks := time.Tick(time.Second); ctx.Err() == nil; <-ticks {
-		metrics.Read(samples)
-		live, allocated := max(samples[0].Value.Uint64(), smallestHeap), samples[1].Value.Uint64()
+	var before uint64
+	for going := true; going; going = pace.Pause(ctx, time.Second) {
+		live, allocated := heapFigures()
 		debug.SetGCPercent(int(max(10, 100*minHeadroom/live)))
-		if allocated-before < restingAllocation && allocated-atRelease > minHeadroom {
-			debug.FreeOSMemory()
-			tidyPages()
-			atRelease = allocated
+		if allocated-before < restingAllocation {
+			m.tidy(pauseWhileServing)
 		}
 		before = allocated
 	}
+}
+
+// Making a huge page holds up look-ups for about a millisecond.
+const pauseWhileServing = 10 * time.Millisecond
+
+// tidy gives spare memory back, and puts the rest in huge pages with a pause after each. A node
+// does it before it serves too, so that it is at full speed once it is ready.
+func (m *memory) tidy(pause time.Duration) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	_, allocated := heapFigures()
+	if allocated-m.allocatedAtTidy < minHeadroom || os.Getenv("GOGC") != "" {
+		return
+	}
+	debug.FreeOSMemory()
+	tidyPages(pause)
+	m.allocatedAtTidy = allocated
 }

@@ -6,19 +6,24 @@ import (
 	"os"
 	"reflect"
 	"strings"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-const hugePage = 2 << 20
+const (
+	hugePage = 2 << 20
+	// Advice that takes no longer than this had nothing to do.
+	alreadyHuge = 20 * time.Microsecond
+)
 
 // onHeap is an object of the heap, by whose address its mapping is known.
 var onHeap = make([]byte, os.Getpagesize())
 
 // tidyPages advises the kernel on a resting node's memory. No advice here changes
 // what the memory holds, and a kernel that does not take it does no harm.
-func tidyPages() {
+func tidyPages(pause time.Duration) {
 	maps, _ := os.ReadFile("/proc/self/maps")
 	heap := reflect.ValueOf(onHeap).Pointer()
 	for line := range strings.Lines(string(maps)) {
@@ -27,7 +32,7 @@ func tidyPages() {
 		switch _, err := fmt.Sscanf(line, "%x-%x %s", &start, &end, &access); {
 		case err != nil:
 		case start <= heap && heap < end:
-			useHugePages(start, end)
+			useHugePages(start, end, pause)
 		case access == "r--s" && !strings.HasSuffix(line, "(deleted)\n"):
 			// Raft's log, which is not read again unless a node lags. A server's store has no name.
 			_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, end-start, unix.MADV_PAGEOUT)
@@ -37,12 +42,18 @@ func tidyPages() {
 
 // useHugePages backs the full parts of the heap with huge pages. A look-up in a
 // large table otherwise spends more time on page tables than on the table.
-func useHugePages(start, end uintptr) {
+func useHugePages(start, end uintptr, pause time.Duration) {
 	pages := make([]byte, hugePage/os.Getpagesize())
 	for at := (start + hugePage - 1) &^ (hugePage - 1); at+hugePage <= end; at += hugePage {
 		_, _, errno := unix.Syscall(unix.SYS_MINCORE, at, hugePage, uintptr(unsafe.Pointer(&pages[0])))
-		if absent := bytes.Count(pages, []byte{0}); errno == 0 && absent <= len(pages)/4 {
-			_, _, _ = unix.Syscall(unix.SYS_MADVISE, at, hugePage, unix.MADV_COLLAPSE)
+		absent := bytes.Count(pages, []byte{0})
+		if errno != 0 || absent > len(pages)/4 {
+			continue
+		}
+		began := time.Now()
+		_, _, _ = unix.Syscall(unix.SYS_MADVISE, at, hugePage, unix.MADV_COLLAPSE)
+		if time.Since(began) > alreadyHuge {
+			time.Sleep(pause)
 		}
 	}
 }

@@ -2,4 +2,6 @@
 
 package node
 
-func tidyPages() {}
+import "time"
+
+func tidyPages(time.Duration) {}

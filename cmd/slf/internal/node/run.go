@@ -52,7 +52,8 @@ func (p *Plan) Run(ctx context.Context) (err error) {
 		defer func() { _ = file.Close() }() // every line was written at once
 		p.api.Audit = slog.New(slog.NewJSONHandler(file, nil))
 	}
-	go manageMemory(ctx)
+	var heap memory
+	go heap.manage(ctx)
 	web, err := server.Listen(p.api)
 	if err != nil {
 		return err
@@ -65,6 +66,7 @@ func (p *Plan) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, n.store.Close()) }()
+	heap.tidy(0)
 	return n.serve(ctx)
 }
 
