@@ -14,6 +14,7 @@ import (
 	"github.com/HdrHistogram/hdrhistogram-go"
 
 	"github.com/diameter-slf/slf/locator/identity"
+	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -61,7 +62,7 @@ func dial(ctx context.Context, config Config, number int) (*link, error) {
 		wire.Address(wire.HostIPAddress, local.Addr()), wire.Uint32(wire.VendorID, wire.Vendor(0)), wire.Text(wire.ProductName, "slf bench"),
 	}
 	for i, kind := range config.Workload {
-		application := applicationAVP(kind.Application)
+		application := peering.ApplicationAVP(kind.Application)
 		common := wire.Join(application, wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained), wire.Text(wire.DestinationRealm, config.Realm))
 		l.common = append(l.common, append(common, l.origin...))
 		if i == 0 || kind.Application != config.Workload[i-1].Application {

@@ -95,11 +95,3 @@ func toTBCD(digits []byte) []byte {
 	}
 	return digits[:len(digits)/2]
 }
-
-func applicationAVP(app wire.Application) wire.AVP {
-	id := wire.Uint32(wire.AuthApplicationID, app)
-	if app.Vendor() == 0 {
-		return id
-	}
-	return wire.Group(wire.VendorSpecificApplicationID, wire.Uint32(wire.VendorID, app.Vendor()), id)
-}
