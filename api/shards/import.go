@@ -1,6 +1,7 @@
 package shards
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -116,7 +117,7 @@ func (im *importer) reject(line int, cause error) {
 }
 
 func (im *importer) read(ctx context.Context, file io.Reader) error {
-	reader, err := tabular.NewReader(file, subscriberSchema, im.options.Encoding)
+	reader, err := tabular.Open(file, subscriberSchema, im.options)
 	if err != nil {
 		return err
 	}
@@ -130,6 +131,9 @@ func (im *importer) read(ctx context.Context, file io.Reader) error {
 		}
 		if im.report.Rows++; im.report.Rows%model.MaxBatch == 0 {
 			im.options.Report("reading", im.report.Rows, 0)
+			if err := im.report.GiveUp(im.options); err != nil {
+				return err
+			}
 		}
 		if im.take(row) {
 			if err := im.spool.Add(row.Line, row.Cells...); err != nil {
@@ -210,5 +214,5 @@ func (im *importer) sendBatch(ctx context.Context, changes []model.Change, lines
 	im.report.Created += effects[model.Created]
 	im.report.Updated += effects[model.Updated]
 	im.report.Unchanged += effects[model.Unchanged]
-	return err
+	return cmp.Or(err, im.report.GiveUp(im.options))
 }

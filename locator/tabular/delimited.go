@@ -1,48 +1,42 @@
 package tabular
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 )
 
-// A header is looked for in this many rows, past any titles.
-const sampleRows = 100
-
-var (
-	separatorLine = regexp.MustCompile(`(?i)^\s*"?sep=([^\r\n"])"?[,;\t]*\r?(\n|$)`)
-	// In a file that is separated by semicolons, these start no cell: they go on
-	// the URI before them, which was saved without quotes.
-	uriParameter = regexp.MustCompile(`(?i)^((transport|protocol|user|phone-context|ext|isub|maddr|ttl|method|rn|cpc|tag|gr)=|(lr|npdi)($|[@>]))`)
-)
-
-// layout is how a file's rows are to be read.
-type layout struct {
-	separator rune
-	header    []string // nil if there is none
-	columns   []int
-	skip      int // the lines up to the header's, or to that of "sep="
-}
-
 type delimited struct {
 	layout
+	schema Schema
+	// text is the buffer of records too, so that a line can be taken from under it.
+	text    *bufio.Reader
 	records *csv.Reader
-	schema  Schema
+	passed  int // the lines that records has not seen
+	line    int
+
+	rows, commented, totals int
 }
 
-func newDelimited(r *Reader, sample []byte) (*delimited, error) {
-	found, err := detect(r.schema, sample)
-	for i, name := range found.header {
-		if found.columns[i] == ignored {
-			r.ignore(name)
-		}
+// newDelimited takes the start of the file, and whether that is all of it.
+func newDelimited(r *Reader, names naming, sample []byte, whole bool) (*delimited, error) {
+	if !whole { // the last line may be cut off
+		sample = sample[:bytes.LastIndexByte(sample, '\n')+1]
 	}
-	return &delimited{found, newCSV(r.limit, found.separator), r.schema}, err
+	found, err := detect(names, sample)
+	if errors.Is(err, errEmpty) && !whole {
+		err = fmt.Errorf("the first %d bytes of the file hold no whole row", sampleSize)
+	}
+	for _, name := range found.unread() {
+		r.ignore(name)
+	}
+	text := bufio.NewReaderSize(r.limit, sampleSize)
+	return &delimited{layout: found, schema: r.schema, text: text, records: newCSV(text, found.separator)}, err
 }
 
 func newCSV(r io.Reader, separator rune) *csv.Reader {
@@ -52,84 +46,38 @@ func newCSV(r io.Reader, separator rune) *csv.Reader {
 	return records
 }
 
-func detect(schema Schema, sample []byte) (layout, error) {
-	separators, skip := []rune{',', '\t', ';', '|'}, 0
-	if declared := separatorLine.FindSubmatch(sample); declared != nil {
-		separators, skip = []rune(string(declared[1])), 1+bytes.Count(bytes.TrimRight(declared[0], "\n"), []byte("\n"))
-	}
-	guessed, bestFit, empty := layout{separator: separators[0], skip: skip}, 0, true
-	var nearMiss error
-	for _, separator := range separators {
-		rows, lines := readSample(sample, separator, skip)
-		for i, row := range rows {
-			if columns, err := schema.matchHeader(row); columns != nil {
-				return layout{separator, row, columns, lines[i]}, nil
-			} else if err != nil && nearMiss == nil {
-				nearMiss = fmt.Errorf("line %d: %w", lines[i], err)
-			}
-		}
-		if empty = empty && len(rows) == 0; schema.Guess != nil {
-			if columns, fit := schema.Guess(rows); fit > bestFit {
-				guessed.separator, guessed.columns, bestFit = separator, columns, fit
-			}
-		}
-	}
-	if nearMiss == nil && bestFit == 0 && !empty {
-		nearMiss = fmt.Errorf("no header with the columns %s was found, and the rows do not tell which is which", schema.required())
-	}
-	return guessed, nearMiss
+// reading is the start of a file as one separator cuts it, less its empty rows.
+type reading struct {
+	separator rune
+	skip      int // the lines up to that of "sep="
+	rows      [][]string
+	lines     []int
+	malformed bool
 }
 
-func readSample(sample []byte, separator rune, skip int) (rows [][]string, lines []int) {
+func readSample(sample []byte, separator rune, skip int) reading {
+	read := reading{separator: separator, skip: skip}
 	records := newCSV(bytes.NewReader(sample), separator)
-	for len(rows) < sampleRows {
+	for counted := 0; counted < sampleRows; {
 		record, err := records.Read()
 		if _, malformed := errors.AsType[*csv.ParseError](err); malformed {
+			read.malformed = true
 			continue
 		} else if err != nil {
 			break
 		}
 		line, _ := records.FieldPos(0)
-		if record = clean(record, separator); line > skip && slices.ContainsFunc(record, isFilled) {
-			rows, lines = append(rows, slices.Clone(record)), append(lines, line)
+		record = clean(record, separator)
+		if line <= skip || !slices.ContainsFunc(record, isFilled) {
+			continue
+		}
+		read.rows = append(read.rows, slices.Clone(record))
+		read.lines = append(read.lines, line)
+		if !isComment(record[0]) {
+			counted++
 		}
 	}
-	return rows, lines
-}
-
-func (s Schema) required() string {
-	var names []string
-	for _, column := range s.Columns {
-		if column.Required {
-			names = append(names, column.Name)
-		}
-	}
-	return strings.Join(names, " and ")
-}
-
-// matchHeader returns the column of each cell if the row is a header, and an
-// error if it looks like one but will not do.
-func (s Schema) matchHeader(row []string) ([]int, error) {
-	columns := make([]int, len(row))
-	for i, name := range row {
-		if columns[i] = ignored; !strings.ContainsAny(name, ":@,;|\t") {
-			columns[i] = s.columnNamed(name)
-		}
-	}
-	if !slices.Contains(columns, 0) {
-		return nil, nil
-	}
-	for i, column := range s.Columns {
-		switch first := slices.Index(columns, i); {
-		case first < 0 && column.Required && len(row) > 1:
-			return nil, fmt.Errorf("the header has no column %s", column.Name)
-		case first < 0 && column.Required:
-			return nil, nil
-		case first >= 0 && slices.Contains(columns[first+1:], i):
-			return nil, fmt.Errorf("the header has two columns for %s", column.Name)
-		}
-	}
-	return columns, nil
+	return read
 }
 
 // clean trims cells, and mends URIs that a separator has cut.
@@ -137,7 +85,7 @@ func clean(record []string, separator rune) []string {
 	cells := record[:0]
 	for _, cell := range record {
 		cell = trim(cell)
-		if last := len(cells) - 1; separator == ';' && last >= 0 && strings.ContainsAny(cells[last], ":@") && uriParameter.MatchString(cell) {
+		if last := len(cells) - 1; separator == ';' && last >= 0 && continuesURI(cells[last], cell) {
 			cells[last] += ";" + cell
 		} else {
 			cells = append(cells, cell)
@@ -146,33 +94,120 @@ func clean(record []string, separator rune) []string {
 	return cells
 }
 
+var uriParameters = []string{
+	"transport", "protocol", "user", "phone-context", "ext", "isub", "maddr", "ttl", "method", "rn", "cpc", "tag", "gr",
+}
+
+// continuesURI reports whether a cell is a parameter of the URI before it, which
+// was saved without quotes in a file that is separated by semicolons.
+func continuesURI(before, cell string) bool {
+	name, names := cell, []string{"lr", "npdi"}
+	if end := strings.IndexAny(cell, "=@>"); end >= 0 {
+		name = cell[:end]
+		if cell[end] == '=' {
+			names = uriParameters
+		}
+	}
+	isName := func(known string) bool { return len(known) == len(name) && strings.EqualFold(known, name) }
+	return slices.ContainsFunc(names, isName) && strings.ContainsAny(before, ":@")
+}
+
+// passLine takes an empty line or a comment, whose quotes need not be in order.
+func (d *delimited) passLine() (passed bool, err error) {
+	start, err := d.text.Peek(longestFormulaError)
+	if len(start) == 0 || err != nil && !errors.Is(err, io.EOF) {
+		return false, err
+	}
+	empty := start[0] == '\n' || bytes.HasPrefix(start, []byte("\r\n"))
+	comment := d.commentsOut && start[0] == '#' && isComment(string(start))
+	if !empty && !comment {
+		return false, nil
+	}
+	text, err := d.text.ReadString('\n')
+	if err != nil && !errors.Is(err, io.EOF) {
+		return false, err
+	}
+	d.passed++
+	d.line++
+	if comment && d.line > d.skip && strings.ContainsRune(text, d.separator) {
+		d.commented++
+	}
+	return true, nil
+}
+
+// isRemark reports whether a record is a title, a header, a comment or a total.
+func (d *delimited) isRemark(record []string) bool {
+	switch {
+	case d.line <= d.skip, slices.Equal(record, d.header):
+		return true
+	case isComment(record[0]) && !slices.ContainsFunc(record[1:], isFilled):
+		return true
+	case isComment(record[0]) && d.commentsOut:
+		d.commented++
+		return true
+	case isTotal(record) && !d.holdsSecret(record):
+		d.totals++
+		return true
+	default:
+		return false
+	}
+}
+
+func (d *delimited) mayHave(column int) bool { return slices.Contains(d.columns, column) }
+
+func (d *delimited) notes() []string {
+	notes := slices.Clone(d.remarks)
+	if d.commented > 0 {
+		notes = append(notes, fmt.Sprintf("rows that start with # are skipped: %d", d.commented))
+	}
+	if d.totals > 0 {
+		notes = append(notes, fmt.Sprintf("rows of totals are skipped: %d", d.totals))
+	}
+	return notes
+}
+
 func (d *delimited) next(cells []string) (line int, rowErr, err error) {
+	passed, err := d.passLine()
+	if passed || err != nil {
+		return d.line, nil, err
+	}
 	record, err := d.records.Read()
 	if malformed, ok := errors.AsType[*csv.ParseError](err); ok {
-		if malformed.StartLine <= d.skip {
-			return malformed.StartLine, nil, nil
+		d.line = d.passed + malformed.StartLine
+		if d.line <= d.skip {
+			return d.line, nil, nil
 		} else if malformed.Line > malformed.StartLine { // skipping it would skip the rows that it swallowed
-			return 0, nil, fmt.Errorf("the quote opened on line %d is not closed properly", malformed.StartLine)
+			return 0, nil, fmt.Errorf("the quote opened on line %d is not closed properly", d.line)
 		}
-		return malformed.StartLine, malformed.Err, nil
+		return d.line, malformed.Err, nil
 	} else if err != nil {
 		return 0, nil, err
 	}
 	line, _ = d.records.FieldPos(0)
+	line += d.passed
+	d.line = line
 	record = clean(record, d.separator)
-	if line <= d.skip || strings.HasPrefix(record[0], "#") && !slices.ContainsFunc(record[1:], isFilled) || slices.Equal(record, d.header) {
+	if d.isRemark(record) {
 		return line, nil, nil
+	} else if line == d.strangeHeader {
+		return line, errStrangeHeader(d.schema, record), nil
 	}
+	d.rows++
 	for i, cell := range record {
-		if i >= len(d.columns) && cell != "" {
-			return line, fmt.Errorf("the row has more than %d cells", len(d.columns)), nil
+		if i >= len(d.columns) && cell != "" && !d.openEnded {
+			return line, errSurplus(len(d.columns), i+1), nil
 		} else if i < len(d.columns) && d.columns[i] != ignored {
 			if column := d.columns[i]; column < len(d.schema.Columns) && d.schema.Columns[column].Verbatim {
 				cells[column] = cell
 			} else {
-				cells[column] = unguard(cell)
+				cells[column] = join(cells[column], unguard(cell))
 			}
 		}
 	}
 	return line, nil, nil
+}
+
+func errSurplus(width, position int) error {
+	return fmt.Errorf("the row has more than %d cells, so %w; name cell %d in a header, or pass --column ignore=%[3]d",
+		width, ErrGuess, position)
 }

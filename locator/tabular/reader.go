@@ -30,6 +30,11 @@ type Column struct {
 	Required bool
 	// Verbatim cells are never exported, so an apostrophe in one guards nothing.
 	Verbatim bool
+	// Key columns say what a row is about, as the schema's first does. A header has at least one.
+	Key bool
+	// Repeats lets a file have the column several times, also numbered as in
+	// impu1 and impu2. A row's cells are joined with newlines.
+	Repeats bool
 }
 
 // Schema describes a kind of file.
@@ -40,29 +45,16 @@ type Schema struct {
 	// Guess returns, for a file with no header, the column of each cell, or nil.
 	// It also returns the number of the sample's rows that fit.
 	Guess func(sample [][]string) (columns []int, fitting int)
+	// Recognize, if set, completes a header's columns where no list of aliases
+	// could. A cell that is not read has the column -1.
+	Recognize func(header []string, columns []int)
+	// Review, if set, refuses a layout that will not do, or has a note on it.
+	Review func(Layout) (note string, err error)
 }
 
-func foldName(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, name)
-}
-
-// ignored is the column of a cell that the schema has no use for.
-const ignored = -1
-
-// columnNamed counts VersionColumn as one past the last.
-func (s Schema) columnNamed(name string) int {
-	if name = foldName(name); name == foldName(VersionColumn) {
-		return len(s.Columns)
-	}
-	return slices.IndexFunc(s.Columns, func(c Column) bool {
-		return foldName(c.Name) == name || slices.ContainsFunc(c.Aliases, func(alias string) bool { return foldName(alias) == name })
-	})
-}
+// ErrGuess is wrapped by the cause of a row that an option or a better header
+// would make readable. Nobody is advised to leave such a row out.
+var ErrGuess = errors.New("its meaning would be a guess")
 
 // Row is a row that is not empty.
 type Row struct {
@@ -77,6 +69,8 @@ type Row struct {
 // source fills cells, whose last is the version, from the next row.
 type source interface {
 	next(cells []string) (line int, rowErr, err error)
+	mayHave(column int) bool
+	notes() []string
 }
 
 // Reader reads one file.
@@ -92,29 +86,38 @@ type Reader struct {
 // NewReader tells the file's form from its start. encoding names a legacy code
 // page; a file is otherwise UTF-8, or UTF-16 or UTF-32 by its first bytes.
 func NewReader(file io.Reader, schema Schema, encoding string) (*Reader, error) {
-	text, err := textfile.Decode(file, encoding)
+	return Open(file, schema, ImportOptions{Encoding: encoding})
+}
+
+// Open is NewReader with the Encoding and Columns of an import.
+func Open(file io.Reader, schema Schema, options ImportOptions) (*Reader, error) {
+	names, err := newNaming(schema, options.Columns)
+	if err != nil {
+		return nil, err
+	}
+	text, err := textfile.Decode(file, options.Encoding)
 	if err != nil {
 		return nil, err
 	}
 	sample, err := text.Peek(sampleSize)
-	if err == nil { // the last line may be cut off
-		sample = sample[:bytes.LastIndexByte(sample, '\n')+1]
-	} else if !errors.Is(err, io.EOF) {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
+	whole := err != nil
 	r := &Reader{schema: schema, limit: &rowLimit{Reader: text}, cells: make([]string, len(schema.Columns)+1)}
-	switch start := bytes.TrimSpace(sample); {
+	switch start := pastComments(sample); {
 	case jsonArray.Match(start):
 		return nil, errors.New("this is one JSON array; give one object on each line, as jq -c '.[]' prints them")
-	case bytes.HasPrefix(start, []byte("{")), len(sample) == 0 && startsWithBrace(text.Peek(1)):
-		r.source, err = newJSONLines(r), nil
+	case bytes.HasPrefix(start, []byte("{")):
+		r.source, err = newJSONLines(r, names)
 	default:
-		r.source, err = newDelimited(r, sample)
+		r.source, err = newDelimited(r, names, sample, whole)
 	}
 	return r, err
 }
 
-func startsWithBrace(start []byte, _ error) bool { return string(start) == "{" }
+// MayHave reports whether any row can have a cell in the column.
+func (r *Reader) MayHave(column int) bool { return r.source.mayHave(column) }
 
 // Ignored names the columns seen so far that the schema does not know.
 func (r *Reader) Ignored() []string { return r.ignored }
@@ -144,13 +147,23 @@ func (r *Reader) Next() (Row, error) {
 		if rowErr == nil && !slices.ContainsFunc(row.Cells, isFilled) {
 			continue
 		}
-		for i, column := range r.schema.Columns {
-			if row.Err == nil && column.Required && row.Cells[i] == "" {
-				row.Err = fmt.Errorf("the row has no %s", column.Name)
-			}
+		if row.Err == nil {
+			row.Err = r.schema.checkCells(row.Cells)
 		}
 		return row, nil
 	}
+}
+
+func (s Schema) checkCells(cells []string) error {
+	for i, cell := range cells {
+		switch column := &s.Columns[i]; {
+		case cell == "" && column.Required:
+			return fmt.Errorf("the row has no %s", column.Name)
+		case isFormulaError(cell) && !column.Verbatim:
+			return fmt.Errorf("its %s is %s, the error of a spreadsheet's formula", column.Name, cell)
+		}
+	}
+	return nil
 }
 
 func isFilled(cell string) bool { return cell != "" }
