@@ -145,7 +145,7 @@ func (im *importer) sendBatch(ctx context.Context, b batch, options locator.Batc
 	im.report.Created += result.Created
 	im.report.Updated += result.Updated
 	im.report.Unchanged += result.Unchanged
-	return nil
+	return im.report.GiveUp(im.options)
 }
 
 func (im *importer) reject(line int, cause error) {

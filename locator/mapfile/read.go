@@ -16,7 +16,8 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-// parsedRow is a row that is valid by itself.
+// parsedRow is one identity of a row that is valid by itself. Those of one row are
+// adjacent and in one batch, and have the same line, server and user.
 type parsedRow struct {
 	locator.Mapping
 	line int
@@ -24,11 +25,20 @@ type parsedRow struct {
 
 // read parses the file on one goroutine while another checks its rows against each other.
 func (im *importer) read(ctx context.Context, file io.Reader) error {
-	reader, err := tabular.NewReader(file, schema, im.options.Encoding)
+	parser, err := newRowParser(im.options)
 	if err != nil {
 		return err
 	}
-	defer im.report.NoteIgnored(reader)
+	reader, err := tabular.Open(file, schema, im.options)
+	if err != nil {
+		return err
+	}
+	// Elsewhere it is the cluster that finds a pool missing, but only after the whole file is read.
+	parser.needsPools = !reader.MayHave(hostsColumn) && !im.options.SkipInvalid
+	defer func() {
+		im.report.NoteIgnored(reader)
+		im.report.Notes = append(im.report.Notes, parser.doubts.Notes()...)
+	}()
 	group, ctx := errgroup.WithContext(ctx)
 	parsed := make(chan []parsedRow, batchesInFlight)
 	group.Go(func() error {
@@ -43,7 +53,7 @@ func (im *importer) read(ctx context.Context, file io.Reader) error {
 		defer close(parsed)
 		for more := true; more; {
 			var rows []parsedRow
-			if rows, more, err = im.parseBatch(ctx, reader); err != nil {
+			if rows, more, err = im.parseBatch(ctx, reader, parser); err != nil {
 				return err
 			}
 			select {
@@ -58,9 +68,12 @@ func (im *importer) read(ctx context.Context, file io.Reader) error {
 	return group.Wait()
 }
 
-func (im *importer) parseBatch(ctx context.Context, reader *tabular.Reader) (rows []parsedRow, more bool, err error) {
-	rows = make([]parsedRow, 0, locator.MaxBatch)
-	for range locator.MaxBatch {
+func (im *importer) parseBatch(
+	ctx context.Context, reader *tabular.Reader, parser *rowParser,
+) (rows []parsedRow, more bool, err error) {
+	const roomForLastRow = 8
+	rows = make([]parsedRow, 0, locator.MaxBatch+roomForLastRow)
+	for read := 0; read < locator.MaxBatch && len(rows) < locator.MaxBatch; read++ {
 		row, err := reader.Next()
 		if errors.Is(err, io.EOF) {
 			return rows, false, nil
@@ -68,30 +81,51 @@ func (im *importer) parseBatch(ctx context.Context, reader *tabular.Reader) (row
 			return nil, false, err
 		}
 		im.report.Rows++
-		if m, cause, err := im.parse(ctx, row); err != nil {
+		mappings, cause, err := im.parse(ctx, row, parser)
+		if err != nil {
 			return nil, false, err
 		} else if cause != nil {
 			im.reject(row.Line, cause)
-		} else {
+		}
+		for _, m := range mappings {
 			rows = append(rows, parsedRow{m, row.Line})
 		}
 	}
-	return rows, true, nil
+	im.mu.Lock()
+	defer im.mu.Unlock()
+	return rows, true, im.report.GiveUp(im.options)
 }
 
-// parse returns the cause for which a row is bad, or an error that ends the import.
-func (im *importer) parse(ctx context.Context, row tabular.Row) (m locator.Mapping, cause, err error) {
+// parse returns a row's mappings, the cause for which it is bad, or an error that ends the import.
+func (im *importer) parse(
+	ctx context.Context, row tabular.Row, parser *rowParser,
+) (mappings []locator.Mapping, cause, err error) {
 	if row.Err != nil {
-		return m, row.Err, nil
+		return nil, row.Err, nil
 	}
 	to, err := im.server(ctx, row.Cells[serverColumn])
-	if cause = to.err; err == nil && cause == nil && row.Cells[hostsColumn] != "" {
+	cause = to.err
+	if cause == nil && parser.needsPools {
+		cause = to.absence()
+	}
+	if err == nil && cause == nil && row.Cells[hostsColumn] != "" {
 		cause, err = im.describePool(ctx, to, row.Cells[hostsColumn])
 	}
-	if cause == nil {
-		m, cause = locator.Mapping{Identity: row.Cells[aorColumn], Server: to.Name, User: row.Cells[userColumn]}.Normalize()
+	if err != nil || cause != nil {
+		return nil, cause, err
 	}
-	return m, cause, err
+	mappings, cause = parser.parse(row, to.Name)
+	return mappings, cause, nil
+}
+
+// absence is the cause for which a row cannot use a pool that the cluster lacks, or nil.
+func (s server) absence() error {
+	if !s.missing {
+		return nil
+	}
+	const format = "there is no pool %q; make it with 'slf pool set', " +
+		"or give a DiameterURI such as aaa://hss1.example.com"
+	return fmt.Errorf(format, s.Name)
 }
 
 func (im *importer) claim(rows []parsedRow) error {

@@ -116,7 +116,7 @@ func FuzzReader(f *testing.F) {
 			if row, err = reader.Next(); err != nil {
 				return
 			}
-			if row.Line <= line || row.Err == nil && (row.Cells[aorColumn] == "" || row.Cells[serverColumn] == "") {
+			if row.Line <= line || row.Err == nil && row.Cells[serverColumn] == "" {
 				t.Fatalf("after line %d came %+v", line, row)
 			}
 			line = row.Line

@@ -1,11 +1,10 @@
-// Package mapfile imports and exports files of mappings, with the columns
-// aor, server and user.
+// Package mapfile imports and exports files of mappings. An export has the
+// columns aor, server and user; an import also reads those that operators use.
 package mapfile
 
 import (
 	"io"
 	"iter"
-	"slices"
 	"strings"
 
 	"github.com/diameter-slf/slf/locator"
@@ -18,63 +17,80 @@ const (
 	serverColumn
 	userColumn
 	hostsColumn
+	// The columns from here on are only read.
+	imsiColumn
+	msisdnColumn
+	rangeStartColumn
+	rangeEndColumn
+	imsiStartColumn
+	imsiEndColumn
+	msisdnStartColumn
+	msisdnEndColumn
+	imsiPrefixColumn
+	msisdnPrefixColumn
+	userEntryColumn
+
+	unread = -1
 )
 
+var knownColumns = []tabular.Column{
+	aorColumn: {Name: "aor", Key: true, Repeats: true, Aliases: []string{
+		"identity", "sip-aor", "address of record", "public identity", "impu", "aors", "impus", "identities",
+		"public identities", "public user identity", "sip uri", "tel uri",
+		"sip impu", "tel impu", "impu sip", "impu tel",
+	}},
+	serverColumn: {Name: "server", Aliases: []string{"pool", "hss", "redirect-host", "shard"}, Required: true},
+	userColumn:   {Name: "user", Aliases: []string{"user-name", "private identity", "impi"}},
+	// The first row on a named pool lists its hosts, so that an export fits an empty cluster.
+	hostsColumn:        {Name: "hosts"},
+	imsiColumn:         {Name: "imsi", Key: true, Repeats: true},
+	msisdnColumn:       {Name: "msisdn", Key: true, Repeats: true},
+	rangeStartColumn:   {Name: "range_start", Key: true},
+	rangeEndColumn:     {Name: "range_end", Key: true},
+	imsiStartColumn:    {Name: "imsi_start", Key: true},
+	imsiEndColumn:      {Name: "imsi_end", Key: true},
+	msisdnStartColumn:  {Name: "msisdn_start", Key: true},
+	msisdnEndColumn:    {Name: "msisdn_end", Key: true},
+	imsiPrefixColumn:   {Name: "imsi_prefix", Key: true},
+	msisdnPrefixColumn: {Name: "msisdn_prefix", Key: true},
+	// A file with users and no identities maps user:NAME.
+	userEntryColumn: {Name: "user_entry", Key: true},
+}
+
 var schema = tabular.Schema{
-	Version: 1,
-	Columns: []tabular.Column{
-		aorColumn:    {Name: "aor", Aliases: []string{"identity", "sip-aor", "address of record", "public identity", "impu"}, Required: true},
-		serverColumn: {Name: "server", Aliases: []string{"pool", "hss", "redirect-host", "shard"}, Required: true},
-		userColumn:   {Name: "user", Aliases: []string{"user-name", "private identity", "impi"}},
-		// The first row on a named pool lists its hosts, so that an export fits an empty cluster.
-		hostsColumn: {Name: "hosts"},
-	},
-	Guess: guessColumns,
+	Version: 1, Columns: knownColumns,
+	Guess: guessColumns, Recognize: recognize, Review: review,
+}
+
+// numberColumns hold bare digits.
+var numberColumns = []struct {
+	column   int
+	kind     numberKind
+	prefixes bool
+}{
+	{msisdnColumn, msisdnKind, false},
+	{imsiColumn, imsiKind, false},
+	{msisdnPrefixColumn, msisdnKind, true},
+	{imsiPrefixColumn, imsiKind, true},
+}
+
+// rangeColumns are the pairs of columns that hold the ends of a range.
+var rangeColumns = []struct {
+	start, end int
+	kind       numberKind
+}{
+	{rangeStartColumn, rangeEndColumn, eitherKind},
+	{imsiStartColumn, imsiEndColumn, imsiKind},
+	{msisdnStartColumn, msisdnEndColumn, msisdnKind},
 }
 
 func isURI(cell string) bool { return strings.Contains(cell, "://") }
 
-// guessColumns finds the identities and DiameterURIs among the first three
-// cells. What that leaves open is in the order aor, server, user.
-func guessColumns(sample [][]string) (columns []int, fitting int) {
-	const width = 3
-	var identities, uris, nonUsers [width]int
-	for _, row := range sample {
-		for i, cell := range row[:min(width, len(row))] {
-			switch _, err := locator.Canonical(cell); {
-			case isURI(cell):
-				uris[i]++
-			case err == nil && strings.Contains(cell, ":"):
-				identities[i] += 2 // user@host may be a user's name as well
-			case err == nil:
-				identities[i]++
-			case cell != "":
-				nonUsers[i]++
-			}
-		}
-	}
-	aor := slices.Index(identities[:], slices.Max(identities[:]))
-	uris[aor], nonUsers[aor] = -1, -1
-	server := slices.Index(uris[:], slices.Max(uris[:]))
-	if uris[server] == 0 {
-		server = slices.Index(nonUsers[:], slices.Max(nonUsers[:]))
-	}
-	columns = []int{userColumn, userColumn, userColumn}
-	columns[aor], columns[server] = aorColumn, serverColumn
-	for _, row := range sample {
-		if len(row) <= max(aor, server) || row[server] == "" || strings.ContainsAny(row[server], ",\t|") {
-			continue
-		}
-		if _, err := locator.Canonical(row[aor]); err == nil || isURI(row[server]) {
-			fitting++
-		}
-	}
-	return columns, fitting
-}
-
 // Export writes entries so that Import brings back the same table.
 func Export(w io.Writer, format tabular.Format, entries iter.Seq2[locator.Entry, *locator.Pool]) error {
-	out, err := tabular.NewWriter(w, schema, format)
+	written := schema
+	written.Columns = knownColumns[:imsiColumn]
+	out, err := tabular.NewWriter(w, written, format)
 	if err != nil {
 		return err
 	}
