@@ -1,16 +1,15 @@
 package cli
 
 import (
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/diameter-slf/slf/cmd/slf/internal/packed"
 	"github.com/diameter-slf/slf/locator/tabular"
 )
 
@@ -57,25 +56,26 @@ func optionalFile(args []string) string {
 }
 
 // exportCommand writes a file in the format that its name or --format gives.
-func exportCommand(short string, export func(session, io.Writer, tabular.Format) error) *cobra.Command {
+// In a workbook, the columns named as figures hold numbers.
+func exportCommand(
+	short string, export func(session, io.Writer, tabular.Format) error, figures ...string,
+) *cobra.Command {
 	cmd := &cobra.Command{Use: "export [FILE]", Short: short, Args: arguments(0, 1),
-		Long: short + ".\n\nWith no FILE, it goes to standard output. A name that ends in .gz is gzipped."}
-	named := cmd.Flags().String("format", "", "csv, tsv or jsonl (default: by the file's name, else csv)")
+		Long: short + ".\n\nWith no FILE, it goes to standard output. A name that ends in .gz or .zst is compressed."}
+	named := cmd.Flags().String("format", "", "csv, tsv, jsonl or xlsx (default: by the file's name, else csv)")
 	return admin(cmd, func(s session) error {
-		path := optionalFile(s.args)
-		format := tabular.FormatOf(path)
-		if *named != "" {
-			format = tabular.Format(*named)
-		} else if s.json {
+		path, format := optionalFile(s.args), tabular.Format(*named)
+		if format == "" && s.json {
 			format = tabular.JSONLines
 		}
-		return writeFile(cmd, path, func(w io.Writer) error {
-			if !strings.HasSuffix(path, ".gz") {
-				return export(s, w, format)
-			}
-			zipped := gzip.NewWriter(w)
-			return errors.Join(export(s, zipped, format), zipped.Close())
-		}, nil)
+		target, err := packed.TargetOf(path, format)
+		if err != nil {
+			return err
+		} else if target.IsWorkbook() && path == standardStream && isTerminal(os.Stdout) {
+			return errors.New("a workbook is no text for a terminal; name a file")
+		}
+		table := func(w io.Writer, format tabular.Format) error { return export(s, w, format) }
+		return writeFile(cmd, path, func(w io.Writer) error { return target.Write(w, table, figures...) }, nil)
 	})
 }
 
@@ -86,16 +86,26 @@ func importCommand(cmd *cobra.Command, load func(session, io.Reader, tabular.Imp
 	cmd.Flags().BoolVar(&options.DryRun, "dry-run", false, "check the file against the cluster, and write nothing")
 	cmd.Flags().BoolVar(&options.SkipInvalid, "skip-invalid", false, "write the good rows even if some are bad")
 	cmd.Flags().StringVar(&options.Encoding, "encoding", "", "the file's code `page`, such as windows-1252, if it is not Unicode")
+	cmd.Flags().StringArrayVar(&options.Columns, "column", nil,
+		"what a column holds, as `NAME=HEADER` or NAME=POSITION; the name ignore leaves it out")
+	var choice packed.Choice
+	cmd.Flags().StringVar(&choice.Sheet, "sheet", "", "the `name` of the sheet to read, if a workbook has several")
+	cmd.Flags().StringVar(&choice.Member, "member", "", "the `name` of the file to read, if a zip holds several")
 	return admin(cmd, func(s session) error {
 		file, err := openInput(cmd, s.args[0])
 		if err != nil {
 			return err
 		}
 		defer func() { _ = file.Close() }() // it was only read
+		table := packed.Open(s.ctx, file, choice)
 		var endProgress func()
 		options.Progress, endProgress = s.progress()
-		report, err := load(s, file, options)
+		report, err := load(s, table, options)
 		endProgress()
+		report.Notes = append(report.Notes, table.End()...)
+		if s.ctx.Err() != nil { // whatever failed, it was for the signal
+			err = fmt.Errorf("the import was interrupted, and is safe to run again; %s", report.Progress())
+		}
 		if !s.json {
 			explainReport(s.output, report)
 		}

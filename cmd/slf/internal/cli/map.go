@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/diameter-slf/slf/internal/doubt"
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/locator/mapfile"
 	"github.com/diameter-slf/slf/locator/tabular"
@@ -12,19 +13,35 @@ import (
 
 func mapCommand() *cobra.Command {
 	return group("map", "Map identities and rules to servers", forceable(mapSetCommand()), mapGetCommand(), forceable(mapDeleteCommand()), mapListCommand(),
-		importCommand(&cobra.Command{
-			Short: "Add or change the mappings in a file",
-			Long: `Add or change the mappings in a CSV, TSV or JSON Lines file with the columns
-aor, server and, optionally, user. It may be gzipped; - reads standard input.
-
-The whole file is checked first. Nothing is written if a row is bad, unless
---skip-invalid is given. An import that was interrupted is safe to run again.`,
-		}, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
-			return mapfile.Import(s.ctx, s.client, file, options)
-		}),
+		mapImportCommand(),
 		exportCommand("Write the whole table to a file", func(s session, w io.Writer, format tabular.Format) error {
 			return s.client.ExportMappings(s.ctx, w, format)
 		}))
+}
+
+func mapImportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Short: "Add or change the mappings in a file",
+		Long: `Add or change the mappings in a CSV, TSV, JSON Lines or .xlsx file. It may be
+packed as .gz, .zst, .bz2 or .zip; - reads standard input.
+
+A row has a server (also pool, HSS) and any of aor (IMPU), imsi, msisdn, the two
+ends of a range, and user (IMPI). A row with several identities is one user.
+
+The whole file is checked first. Nothing is written if a row is bad, unless
+--skip-invalid is given. An import that was interrupted is safe to run again.`,
+		Example: `  slf map import table.csv --dry-run
+  slf map import sims.xlsx --country-code 44
+  slf map import sims.csv --column imsi='SIM identity' --column server=Site
+  slf map import ranges.csv --column imsi_start=1 --column imsi_end=2 --column server=3`,
+	}
+	code := cmd.Flags().String("country-code", "", "the `digits` to put before national numbers, such as 44")
+	national := cmd.Flags().Bool("national", false,
+		"numbers without + or 00 are national, even if they start with that code")
+	return importCommand(cmd, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
+		options.CountryCode, options.National = *code, *national
+		return mapfile.Import(s.ctx, s.client, file, options)
+	})
 }
 
 func mapSetCommand() *cobra.Command {
@@ -41,7 +58,14 @@ func mapSetCommand() *cobra.Command {
 	user := cmd.Flags().String("user", "", "the User-Name that owns the identity; all of a user's identities are on one pool")
 	ifRevision := revisionFlag(cmd)
 	return showing(cmd, func(s session) (locator.Entry, error) {
-		return s.client.SetMapping(s.ctx, locator.Mapping{Identity: s.args[0], Server: s.args[1], User: *user}, ifRevision())
+		mapping := locator.Mapping{Identity: s.args[0], Server: s.args[1], User: *user}
+		entry, err := s.client.SetMapping(s.ctx, mapping, ifRevision())
+		for _, warning := range []string{doubt.Of(mapping.Identity, entry.Identity), doubt.OfName(mapping.User)} {
+			if err == nil && warning != "" {
+				s.notef("warning: %s", warning)
+			}
+		}
+		return entry, err
 	}, func(out *output, e locator.Entry) {
 		out.linef("%s -> %s (revision %d)", e.Identity, e.Server, e.Revision)
 	})

@@ -91,7 +91,7 @@ func callsCommand() *cobra.Command {
 			return api.Done{}, shards.ExportCalls(s.ctx, chosen, w, format)
 		})
 		return err
-	})
+	}, "duration_seconds", "records")
 	only = shardFlag(export, onlyThisShard)
 	return group("calls", "List, end and export the calls that are accounted for",
 		listCommand(list, func(ctx context.Context, shard shards.Shard, q sipapp.PageQuery) (model.Page[model.Call], error) {
