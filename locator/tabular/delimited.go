@@ -17,7 +17,8 @@ type delimited struct {
 	// text is the buffer of records too, so that a line can be taken from under it.
 	text    *bufio.Reader
 	records *csv.Reader
-	passed  int // the lines that records has not seen
+	raw     *rawRecord // nil unless the file has a Verbatim column
+	passed  int        // the lines that records has not seen
 	line    int
 
 	rows, commented, totals int
@@ -35,8 +36,14 @@ func newDelimited(r *Reader, names naming, sample []byte, whole bool) (*delimite
 	for _, name := range found.unread() {
 		r.ignore(name)
 	}
-	text := bufio.NewReaderSize(r.limit, sampleSize)
-	return &delimited{layout: found, schema: r.schema, text: text, records: newCSV(text, found.separator)}, err
+	d, input := &delimited{layout: found, schema: r.schema}, io.Reader(r.limit)
+	if slices.ContainsFunc(found.columns, r.schema.isVerbatim) {
+		d.raw = &rawRecord{}
+		input = io.TeeReader(input, &d.raw.ahead)
+	}
+	d.text = bufio.NewReaderSize(input, sampleSize)
+	d.records = newCSV(d.text, found.separator)
+	return d, err
 }
 
 func newCSV(r io.Reader, separator rune) *csv.Reader {
@@ -67,7 +74,7 @@ func readSample(sample []byte, separator rune, skip int) reading {
 			break
 		}
 		line, _ := records.FieldPos(0)
-		record = clean(record, separator)
+		record = clean(record, separator, nil)
 		if line <= skip || !slices.ContainsFunc(record, isFilled) {
 			continue
 		}
@@ -80,11 +87,18 @@ func readSample(sample []byte, separator rune, skip int) reading {
 	return read
 }
 
-// clean trims cells, and mends URIs that a separator has cut.
-func clean(record []string, separator rune) []string {
+// keepsSpaces reports whether a field of the last record is in quotes, and makes a Verbatim cell.
+func (d *delimited) keepsSpaces(field, cell int) bool {
+	return cell < len(d.columns) && d.schema.isVerbatim(d.columns[cell]) && d.raw.isQuoted(d.records.FieldPos(field))
+}
+
+// clean trims cells, and mends URIs that a separator has cut. keepsSpaces may be nil.
+func clean(record []string, separator rune, keepsSpaces func(field, cell int) bool) []string {
 	cells := record[:0]
-	for _, cell := range record {
-		cell = trim(cell)
+	for field, cell := range record {
+		if trimmed := trim(cell); trimmed != cell && (keepsSpaces == nil || !keepsSpaces(field, len(cells))) {
+			cell = trimmed
+		}
 		if last := len(cells) - 1; separator == ';' && last >= 0 && continuesURI(cells[last], cell) {
 			cells[last] += ";" + cell
 		} else {
@@ -126,6 +140,9 @@ func (d *delimited) passLine() (passed bool, err error) {
 	text, err := d.text.ReadString('\n')
 	if err != nil && !errors.Is(err, io.EOF) {
 		return false, err
+	}
+	if d.raw != nil {
+		d.raw.pass(len(text))
 	}
 	d.passed++
 	d.line++
@@ -172,6 +189,9 @@ func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 		return d.line, nil, err
 	}
 	record, err := d.records.Read()
+	if d.raw != nil {
+		d.raw.advance(d.records)
+	}
 	if malformed, ok := errors.AsType[*csv.ParseError](err); ok {
 		d.line = d.passed + malformed.StartLine
 		if d.line <= d.skip {
@@ -186,7 +206,7 @@ func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 	line, _ = d.records.FieldPos(0)
 	line += d.passed
 	d.line = line
-	record = clean(record, d.separator)
+	record = clean(record, d.separator, d.keepsSpaces)
 	if d.isRemark(record) {
 		return line, nil, nil
 	} else if line == d.strangeHeader {
@@ -197,7 +217,7 @@ func (d *delimited) next(cells []string) (line int, rowErr, err error) {
 		if i >= len(d.columns) && cell != "" && !d.openEnded {
 			return line, errSurplus(len(d.columns), i+1), nil
 		} else if i < len(d.columns) && d.columns[i] != ignored {
-			if column := d.columns[i]; column < len(d.schema.Columns) && d.schema.Columns[column].Verbatim {
+			if column := d.columns[i]; d.schema.isVerbatim(column) {
 				cells[column] = cell
 			} else {
 				cells[column] = join(cells[column], unguard(cell))

@@ -70,12 +70,12 @@ func (j *jsonLines) next(cells []string) (line int, rowErr, err error) {
 		if column == ignored || string(value) == "null" {
 			continue
 		}
-		repeats := j.names.column(column).Repeats
-		if cells[column] != "" && !repeats {
+		known := j.names.column(column)
+		if cells[column] != "" && !known.Repeats {
 			const format = "two keys stand for the same column as %q, so %w; choose one with --column"
 			return j.line, fmt.Errorf(format, key, ErrGuess), nil
 		}
-		cells[column] = join(cells[column], cellOf(value, repeats))
+		cells[column] = join(cells[column], cellOf(value, known))
 	}
 	if len(object) > 0 && !slices.ContainsFunc(cells, isFilled) && !strings.Contains(text, `""`) {
 		const format = "the object has none of the keys that are read, so %w; pass --column NAME=KEY"
@@ -84,18 +84,21 @@ func (j *jsonLines) next(cells []string) (line int, rowErr, err error) {
 	return j.line, nil, nil
 }
 
-func cellOf(value json.RawMessage, repeats bool) string {
+func cellOf(value json.RawMessage, column Column) string {
 	var items []json.RawMessage
-	if repeats && value[0] == '[' && json.Unmarshal(value, &items) == nil {
+	if column.Repeats && value[0] == '[' && json.Unmarshal(value, &items) == nil {
 		var cell strings.Builder
 		for _, item := range items {
-			cell.WriteString(cellOf(item, false) + "\n")
+			cell.WriteString(cellOf(item, Column{}) + "\n")
 		}
 		return trim(cell.String())
 	}
 	var cell string
 	if json.Unmarshal(value, &cell) != nil {
 		cell = string(value)
+	}
+	if column.Verbatim {
+		return cell
 	}
 	return trim(cell)
 }

@@ -52,6 +52,8 @@ func (s Schema) isKey(column int) bool { return column == 0 || s.column(column).
 
 func (s Schema) isRequired(column int) bool { return s.column(column).Required }
 
+func (s Schema) isVerbatim(column int) bool { return s.column(column).Verbatim }
+
 // advice says how to name a file's columns.
 func (s Schema) advice() string {
 	var names []string

@@ -29,6 +29,7 @@ type Column struct {
 	Aliases  []string
 	Required bool
 	// Verbatim cells are never exported, so an apostrophe in one guards nothing.
+	// They keep the spaces inside their quotes.
 	Verbatim bool
 	// Key columns say what a row is about, as the schema's first does. A header has at least one.
 	Key bool

@@ -41,7 +41,7 @@ func (s Schema) commentsOut(column int, rows [][]string) bool {
 	}
 	plain := data(rows)
 	hasGaps := slices.ContainsFunc(plain, func(row []string) bool { return row[0] == "" })
-	return !s.column(column).Verbatim && len(plain) > 0 && !hasGaps
+	return !s.isVerbatim(column) && len(plain) > 0 && !hasGaps
 }
 
 const (
@@ -78,7 +78,7 @@ func isCount(cell string) bool {
 // holdsSecret tells a user named "total" with a password of digits from the count of the rows.
 func (d *delimited) holdsSecret(record []string) bool {
 	for i, cell := range record[:min(len(record), len(d.columns))] {
-		if d.schema.column(d.columns[i]).Verbatim && cell != "" && cell != strconv.Itoa(d.rows) {
+		if d.schema.isVerbatim(d.columns[i]) && cell != "" && cell != strconv.Itoa(d.rows) {
 			return true
 		}
 	}

@@ -2,7 +2,6 @@ package model
 
 import (
 	"cmp"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"regexp"
@@ -15,8 +14,6 @@ import (
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/sipapp/digest"
 )
-
-const maxPassword = 1024
 
 // Normalize checks what a change gives, and makes it canonical.
 func (c Change) Normalize() (Change, error) {
@@ -31,19 +28,6 @@ func (c Change) Normalize() (Change, error) {
 		c.Algorithm, err = digest.ParseAlgorithm(string(c.Algorithm))
 	}
 	return c, err
-}
-
-// checkCredentials never repeats a secret in its error.
-func (c *Change) checkCredentials() error {
-	if len(c.Password) > maxPassword || c.Password != "" && len(c.HA1) > 0 {
-		return fmt.Errorf("give a password of up to %d bytes, or H(A1), but not both", maxPassword)
-	}
-	for algorithm, ha1 := range c.HA1 {
-		if _, err := hex.DecodeString(ha1); err != nil || !slices.Contains(digest.Hashes(), algorithm) || len(ha1) != len(algorithm.Hash()) {
-			return errors.New("an H(A1) is 32 hex digits for MD5, and 64 for SHA-256 or SHA-512-256")
-		}
-	}
-	return nil
 }
 
 var token = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
@@ -61,13 +45,13 @@ func (c *Change) normalizeLists() (err error) {
 		limit     int
 		canonical func(string) (string, error)
 	}{
-		{"aors", &c.AORs, MaxAORs, CanonicalAOR},
+		{"aors", &c.AORs, MaxAORs, oneURI(CanonicalAOR)},
 		{"visited_networks", &c.VisitedNetworks, MaxListLen, func(text string) (string, error) { return strings.ToLower(text), checkText(text) }},
 		{"accounting_servers", &c.AccountingServers, MaxListLen, peering.CanonicalURI},
 		{"credit_control_servers", &c.CreditControlServers, MaxListLen, peering.CanonicalURI},
 		{"allowed_methods", &c.AllowedMethods, MaxListLen, func(text string) (string, error) { return asToken(strings.ToUpper(text)) }},
-		{"prohibited_callers", &c.ProhibitedCallers, MaxListLen, canonicalParty},
-		{"prohibited_callees", &c.ProhibitedCallees, MaxListLen, canonicalParty},
+		{"prohibited_callers", &c.ProhibitedCallers, MaxListLen, oneURI(canonicalParty)},
+		{"prohibited_callees", &c.ProhibitedCallees, MaxListLen, oneURI(canonicalParty)},
 		{"groups", &c.Groups, MaxSessionGroups / 2, asToken},
 	} {
 		if len(*list.items) > list.limit {
@@ -87,6 +71,16 @@ func (c *Change) normalizeLists() (err error) {
 		return fmt.Errorf("there are more than %d capabilities", MaxListLen)
 	}
 	return nil
+}
+
+// oneURI refuses an item that is a list, of which canonical would keep the first and drop the rest as parameters.
+func oneURI(canonical func(string) (string, error)) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if len(splitJoined(text)) > 1 {
+			return "", fmt.Errorf("%.100q is several URIs; give each as an item of its own", text)
+		}
+		return canonical(text)
+	}
 }
 
 func (c *Change) normalizeProfiles() error {
