@@ -1,6 +1,7 @@
 package shards
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -78,7 +79,7 @@ func (d *Directory) Import(ctx context.Context, file io.Reader, shard string, op
 func (d *Directory) ImportWith(
 	ctx context.Context, file io.Reader, shard string, options tabular.ImportOptions, meaning FileOptions,
 ) (tabular.Report, error) {
-	reader, err := subscriberfile.Open(file, options.Encoding, subscriberfile.Options(meaning))
+	reader, err := subscriberfile.Open(file, options, subscriberfile.Options(meaning))
 	if err != nil {
 		return tabular.Report{}, err
 	}
@@ -120,6 +121,16 @@ func (im *importer) reject(at position, cause error) {
 	im.report.Reject(at.line, cause)
 }
 
+// giveUp ends an import of mostly bad rows, with the advice that they have called for.
+func (im *importer) giveUp() error {
+	err := im.report.GiveUp(im.options)
+	if err == nil || len(im.advice) == 0 {
+		return err
+	}
+	const format = "stopped early: %d of %d rows are invalid, so nothing was written; %s"
+	return fmt.Errorf(format, im.report.Invalid, im.report.Rows, strings.Join(im.advice, "; "))
+}
+
 func (im *importer) read(ctx context.Context) error {
 	defer func() { im.report.Notes = im.file.Notes() }()
 	var at position
@@ -135,6 +146,9 @@ func (im *importer) read(ctx context.Context) error {
 		at = position{im.report.Rows, record.Line}
 		if at.row%model.MaxBatch == 0 {
 			im.options.Report("reading", at.row, 0)
+			if err := im.giveUp(); err != nil {
+				return err
+			}
 		}
 		if record.Err != nil {
 			im.reject(at, record.Err)
@@ -254,5 +268,5 @@ func (im *importer) sendBatch(ctx context.Context, changes []model.Change, at []
 	im.report.Created += effects[model.Created]
 	im.report.Updated += effects[model.Updated]
 	im.report.Unchanged += effects[model.Unchanged]
-	return err
+	return cmp.Or(err, im.giveUp())
 }

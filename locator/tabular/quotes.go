@@ -21,6 +21,9 @@ func (r *rawRecord) advance(records *csv.Reader) {
 	r.linesRead += bytes.Count(r.text, []byte("\n"))
 }
 
+// pass drops a line that records will not see.
+func (r *rawRecord) pass(size int) { r.ahead.Next(size) }
+
 // isQuoted takes a field's position in the file.
 func (r *rawRecord) isQuoted(line, column int) bool {
 	at := r.linesRead - bytes.Count(r.text, []byte("\n"))

@@ -12,6 +12,7 @@ func TestVerbatimCellsKeepTheSpacesInTheirQuotes(t *testing.T) {
 	for file, want := range map[string]string{
 		"name,secret\n\" a \",\" b c \"\n":                      " b c ",
 		"name,secret\r\n\r\n\r\na,  \"b \"":                     "b ",
+		"name,secret\n#x,\"y\n\na,\"b \"":                       "b ",
 		"name,secret\na, b \n":                                  "b",
 		"name\tsecret\na\t b \n":                                "b",
 		"name\tsecret\na\t\" b\"\n":                             " b",

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
+	"github.com/diameter-slf/slf/locator/tabular"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
@@ -34,13 +36,19 @@ type Reader struct {
 	withoutRealm, unreadHA1B int
 }
 
-// Open tells the file's form from its start. encoding names a legacy code page.
-func Open(file io.Reader, encoding string, options Options) (*Reader, error) {
+// Open tells the file's form from its start, and by the Encoding and Columns of form.
+func Open(file io.Reader, form tabular.ImportOptions, options Options) (*Reader, error) {
 	options, err := options.normalize()
 	if err != nil {
 		return nil, err
 	}
-	source, err := openSource(file, encoding, options)
+	source, err := openSource(file, form, options)
+	for _, column := range form.Columns {
+		name, header, _ := strings.Cut(column, "=")
+		if fold(name) == "ignore" { // so that it is not vetted
+			options.IgnoreColumns = append(slices.Clip(options.IgnoreColumns), header)
+		}
+	}
 	return &Reader{options: options, source: source}, err
 }
 
@@ -161,9 +169,7 @@ func (r *Reader) ExplainNamesake(cause error) error {
 
 // Notes say what was passed over or taken for granted in the rows so far.
 func (r *Reader) Notes() (notes []string) {
-	if names := r.source.Ignored(); len(names) > 0 {
-		notes = append(notes, fmt.Sprintf("these columns are not read: %.60q", slices.Sorted(slices.Values(names))))
-	}
+	notes = r.source.notes()
 	if r.withoutRealm > 0 {
 		notes = append(notes, fmt.Sprintf("%d rows have an H(A1) and no realm, so it must be for the realm that "+
 			"the user has, or else the server's; --realm names another", r.withoutRealm))

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/diameter-slf/slf/locator/tabular"
 	. "github.com/diameter-slf/slf/scripts/testkit"
 	"github.com/diameter-slf/slf/sipapp/digest"
 )
@@ -22,7 +23,7 @@ var hashes = strings.NewReplacer(
 
 // read describes each row, and last the error that ended the file.
 func read(file string, options Options) string {
-	reader, err := Open(strings.NewReader(hashes.Replace(file)), "", options)
+	reader, err := Open(strings.NewReader(hashes.Replace(file)), tabular.ImportOptions{}, options)
 	var parts []string
 	for err == nil {
 		var record Record

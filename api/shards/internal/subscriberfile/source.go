@@ -21,18 +21,22 @@ import (
 type source interface {
 	Next() (tabular.Row, error)
 	Ignored() []string
+	// notes name the columns and rows that were passed over.
+	notes() []string
 }
 
 // openTable is how every header is matched, a dump's too.
 type openTable func(io.Reader) (*tabular.Reader, error)
 
-func openSource(file io.Reader, encoding string, options Options) (source, error) {
-	text, err := textfile.Decode(file, encoding)
+func openSource(file io.Reader, form tabular.ImportOptions, options Options) (source, error) {
+	text, err := textfile.Decode(file, form.Encoding)
 	if err != nil {
 		return nil, err
 	}
 	schema := schemaWithout(options.IgnoreColumns)
-	open := func(text io.Reader) (*tabular.Reader, error) { return tabular.NewReader(text, schema, "") }
+	open := func(text io.Reader) (*tabular.Reader, error) {
+		return tabular.Open(text, schema, tabular.ImportOptions{Columns: form.Columns})
+	}
 	dump, err := dbdump.Open(text, dbdump.Options{
 		Format: dbdump.Format(options.Format), Table: cmp.Or(options.Table, "subscriber"), Header: options.Header,
 		IsTable: func(header []string) bool {
@@ -76,6 +80,16 @@ func openPlain(text *bufio.Reader, open openTable, header []string) (p plain, er
 	return p, err
 }
 
+func (p plain) notes() []string { return notesOf(p.Reader) }
+
+func notesOf(reader *tabular.Reader) []string {
+	var report tabular.Report
+	if reader != nil {
+		report.NoteIgnored(reader)
+	}
+	return report.Notes
+}
+
 // Next takes what databases write for NULL as empty, in the columns where it could pass for a value.
 func (p plain) Next() (tabular.Row, error) {
 	row, err := p.Reader.Next()
@@ -96,11 +110,15 @@ type dumped struct {
 	names   []string
 	from    []int
 	ignored []string
+	// header is the reader that matched the names.
+	header *tabular.Reader
 }
 
 const absent = -1
 
 func (d *dumped) Ignored() []string { return d.ignored }
+
+func (d *dumped) notes() []string { return notesOf(d.header) }
 
 // match has a file read whose one row holds the place of each column.
 func (d *dumped) match(names []string) error {
@@ -119,6 +137,7 @@ func (d *dumped) match(names []string) error {
 		return fmt.Errorf("the table has the columns %.40q: %w", names, err)
 	}
 	d.names, d.from, d.ignored = names, nil, reader.Ignored()
+	d.header = reader
 	for _, cell := range row.Cells {
 		place, _ := strconv.Atoi(cell) // an empty cell gives zero
 		d.from = append(d.from, place-1)
