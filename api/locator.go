@@ -114,8 +114,11 @@ func (c *Client) DeleteMapping(ctx context.Context, identity string, ifRevision 
 
 // SetMappings writes up to locator.MaxBatch mappings in one write.
 func (c *Client) SetMappings(ctx context.Context, mappings []locator.Mapping, options locator.BatchOptions) (locator.BatchResult, error) {
-	const typicalRow = 80
-	body := make([]byte, 0, len(mappings)*typicalRow)
+	size := 0
+	for _, m := range mappings {
+		size += len(m.Identity) + len(m.Server) + len(m.User) + len("\t\t\n")
+	}
+	body := make([]byte, 0, size)
 	for i, m := range mappings {
 		for j, cell := range [...]string{m.Identity, m.Server, m.User} {
 			if strings.IndexByte(cell, '\t') >= 0 || strings.IndexByte(cell, '\n') >= 0 {

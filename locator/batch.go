@@ -86,12 +86,17 @@ func (b *batchRun) addUser(run []row) bool {
 		}
 		c.next.Names = append(c.next.Names, records.Name{Text: r.key, Revision: uint64(b.revision)})
 	}
-	if slices.ContainsFunc(c.next.Names, func(n records.Name) bool { return b.poolOf(n.Text) != 0 }) {
-		return false
+	if b.DryRun || b.first.Load().Len() > 0 {
+		if slices.ContainsFunc(c.next.Names, func(n records.Name) bool { return b.poolOf(n.Text) != 0 }) {
+			return false
+		}
 	}
 	if canWrite {
 		c.next.Pool = uint32(pool.ID)
-		b.store(rewrite{noRecord, &c.next}, unchanged)
+		if !b.records.Add(&c.next) {
+			return false
+		}
+		b.count(&c.next, 1)
 	}
 	b.result.Created += len(run)
 	return true

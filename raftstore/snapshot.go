@@ -12,6 +12,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/raftstore/internal/framed"
 )
 
@@ -69,7 +70,7 @@ func (c capturedState) writeTo(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	frames, err := framed.NewWriter(writerUntil{c.life, w})
+	frames, err := framed.NewWriter(&pace.Writer{Writer: writerUntil{c.life, w}})
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -73,8 +74,12 @@ func TestBackupOfADeploymentOpens(t *testing.T) {
 
 var provisions = map[string]string{"locator": "map", "server": "subscriber"}
 
+var poolHosts = regexp.MustCompile(`(?m),(aaa://\S+ aaa://\S+),$`)
+
+// sortedLines takes the version and a pool's hosts out of the rows that happen to come first.
 func sortedLines(text string) string {
-	return strings.Join(slices.Sorted(strings.Lines(strings.ReplaceAll(text, ",1\n", ",\n"))), "")
+	text = poolHosts.ReplaceAllString(strings.ReplaceAll(text, ",1\n", ",\n"), ",,\n$1")
+	return strings.Join(slices.Sorted(strings.Lines(text)), "")
 }
 
 // fixtureNode forgets nothing, however old the fixtures grow.
@@ -88,6 +93,7 @@ func writeFixtures(t *testing.T, dir string) {
 	sl.CLI("pool", "set", "east", "aaa://hss1.example.com", "aaa://hss2.example.com").OK()
 	sl.CLI("map", "set", alice, "east", "--user", "alice").OK()
 	sl.CLI("map", "set", "tel:+1555*", "aaa://hss2.example.com").OK()
+	sl.Feed(harness.Run(t, "bench", "--volte", "--count", "3", "--print-table").OK(), "map", "import", "-").OK()
 	server.AddSubscriber("alice", "--profile", "cpl="+harness.WriteFile(t, "cpl", "text"), "--prohibited-callee", "tel:+1900*")
 	for _, node := range []*harness.Node{sl, server} {
 		awaitLevel2(t, node)
@@ -104,6 +110,7 @@ func writeFixtures(t *testing.T, dir string) {
 	}
 	writing.Wait()
 	sl.CLI("map", "set", "tel:+15550100", "east", "--user", "alice").OK()
+	sl.Feed(harness.Run(t, "bench", "--volte", "--count", "6", "--print-table").OK(), "map", "import", "-").OK()
 	sl.CLI("route", "set", "far.example", "redirect", "east").OK()
 	server.AddSubscriber("bob")
 	s := newSIPServer(t, "registrar", server)

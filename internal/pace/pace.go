@@ -3,6 +3,7 @@ package pace
 
 import (
 	"context"
+	"io"
 	"time"
 )
 
@@ -47,4 +48,21 @@ func (p *Pacer) Served(d time.Duration) {
 		p.served = 0
 		Yield()
 	}
+}
+
+// Writer passes large writes on in pieces, as long work.
+type Writer struct {
+	io.Writer
+	pacer Pacer
+}
+
+func (w *Writer) Write(b []byte) (written int, err error) {
+	const piece = 32 << 10
+	for written < len(b) && err == nil {
+		w.pacer.Step()
+		var n int
+		n, err = w.Writer.Write(b[written:min(len(b), written+piece)])
+		written += n
+	}
+	return written, err
 }

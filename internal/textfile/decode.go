@@ -49,7 +49,7 @@ func Decode(r io.Reader, encodingName string) (*bufio.Reader, error) {
 		sample = sample[len(ByteOrderMark):]
 		_, _ = text.Discard(len(ByteOrderMark)) // it is buffered
 	}
-	if bytes.IndexByte(sample, '\n') < 0 && bytes.IndexByte(sample, '\r') >= 0 {
+	if endsLinesWithReturns(sample) {
 		return bufio.NewReaderSize(returnsAsNewlines{text}, SampleSize), nil
 	}
 	return text, nil
@@ -88,6 +88,12 @@ func charsetOf(sample []byte, name string) (encoding.Encoding, error) {
 		return charset, nil
 	}
 	return nil, fmt.Errorf("the encoding %q is not known; try windows-1252, iso-8859-2, windows-1251 or shift_jis", name)
+}
+
+// endsLinesWithReturns goes by the first line, since a quoted cell further on may hold a newline.
+func endsLinesWithReturns(sample []byte) bool {
+	end := bytes.IndexAny(sample, "\r\n")
+	return end >= 0 && !bytes.HasPrefix(bytes.TrimLeft(sample[end:], "\r"), []byte("\n"))
 }
 
 type returnsAsNewlines struct{ io.Reader }

@@ -20,7 +20,7 @@ import (
 const (
 	// With the rows of one more user, a batch still fits in a command.
 	batchBytes      = 224 << 10
-	batchesInFlight = 3
+	batchesInFlight = 6
 	// Each distinct spelling of a server costs one request.
 	maxSpellings = 4 * locator.MaxPools
 )
@@ -36,9 +36,9 @@ type importer struct {
 	cluster Cluster
 	options tabular.ImportOptions
 	claims  *claims
-	// claimed counts the lines that claims has taken.
-	claimed int
-	servers map[string]server // by spelling
+	// claimed counts the lines that claims has taken, and identities what is on those.
+	claimed, identities int
+	servers             map[string]server // by spelling
 	// newPools are the named pools that the file describes and the cluster lacks.
 	newPools map[string][]string
 
@@ -60,9 +60,34 @@ func Import(ctx context.Context, cluster Cluster, file io.Reader, options tabula
 	im := &importer{cluster: cluster, options: options, claims: newClaims(), servers: map[string]server{}, newPools: map[string][]string{}}
 	err := im.report.Run(options,
 		func() error { return im.read(ctx, file) },
-		func() error { return im.send(ctx, "checking", locator.BatchOptions{DryRun: true}) },
+		func() error { return im.check(ctx) },
 		func() error { return im.write(ctx) })
 	return im.report, err
+}
+
+func (im *importer) check(ctx context.Context) error {
+	if im.isFirstLoad(ctx) {
+		return nil
+	}
+	return im.send(ctx, "checking", locator.BatchOptions{DryRun: true})
+}
+
+// isFirstLoad reports that a check could tell nothing. A cluster refuses a row only for its
+// pool, for another rule, or for a user that it has already.
+func (im *importer) isFirstLoad(ctx context.Context) bool {
+	lister, canList := im.cluster.(interface {
+		Pools(context.Context) ([]locator.PoolStatus, error)
+	})
+	if !canList || im.options.DryRun || im.report.Invalid > 0 || im.claims.rules.Len() > 0 {
+		return false
+	}
+	for _, named := range im.servers {
+		if named.missing {
+			return false
+		}
+	}
+	pools, err := lister.Pools(ctx)
+	return err == nil && !slices.ContainsFunc(pools, func(p locator.PoolStatus) bool { return p.Users > 0 })
 }
 
 func (im *importer) write(ctx context.Context) error {
@@ -206,10 +231,14 @@ func (im *importer) claim(rows []parsedRow) error {
 			im.report.Repeated++
 		default:
 			im.claimed++
+			im.identities += len(line)
 		}
 		rows, fetched = rows[len(line):], fetched-len(line)
 	}
 	im.claims.flush()
+	if im.identities > im.claimed {
+		im.report.Identities = im.identities
+	}
 	if len(im.claims.disputed) > maxDisputed {
 		return fmt.Errorf("more than %d identities are given two servers", maxDisputed)
 	}

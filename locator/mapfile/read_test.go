@@ -60,6 +60,7 @@ func savedForms() map[string]string {
 		"UTF-16BE, unmarked":   utf16(unicode.BigEndian, unicode.IgnoreBOM, cleanFile),
 		"gzipped UTF-16":       gzipped(utf16(unicode.LittleEndian, unicode.UseBOM, cleanFile)),
 		"CRLF and ^Z":          strings.ReplaceAll(cleanFile, "\n", "\r\n") + "\x1a",
+		"CR, and an LF later":  strings.ReplaceAll(cleanFile, "\n", "\r") + "\"\n\",,\r",
 		"CR":                   strings.ReplaceAll(cleanFile, "\n", "\r"),
 		"semicolons, quoted":   "aor;server;user\n\"" + alice + "\";\"" + hss + "\";jürgen\ntel:+1556;east;\n",
 		"semicolons, unquoted": strings.ReplaceAll(cleanFile, ",", ";"),

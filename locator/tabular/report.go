@@ -53,6 +53,8 @@ type Report struct {
 	Written  bool      `json:"written"`
 	Problems []Problem `json:"problems,omitempty"`
 	Notes    []string  `json:"notes,omitempty"`
+	// Identities is set if rows hold several. Created, Updated and Unchanged then count those.
+	Identities int `json:"identities,omitempty"`
 
 	guesses bool // some row was rejected with ErrGuess
 }
@@ -101,7 +103,11 @@ func (r *Report) Progress() string {
 	if !r.Written {
 		return "nothing was written"
 	}
-	return fmt.Sprintf("at least %d of %d rows were written", r.Created+r.Updated+r.Unchanged, r.Rows)
+	written := r.Created + r.Updated + r.Unchanged
+	if r.Identities > 0 {
+		return fmt.Sprintf("at least %d of the %d identities in %d rows were written", written, r.Identities, r.Rows)
+	}
+	return fmt.Sprintf("at least %d of %d rows were written", written, r.Rows)
 }
 
 // Run takes an import through its stages, which fill the report: it writes only

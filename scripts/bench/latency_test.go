@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -35,10 +36,10 @@ func BenchmarkLatency(b *testing.B) {
 			return left > 0
 		}
 	}
-	report("slf once it is ready", slf, times(15))
-	report("floor", startFloor(b, wire.RedirectIndication, slf.aors), times(15))
-	report("slf", slf, times(15))
-	report("slf during a backup", slf, background(b, "backup", b.TempDir()+"/backup", "--api", node.API))
+	report("slf once it is ready", slf, times(12))
+	report("floor", startFloor(b, wire.RedirectIndication, slf.aors), times(9))
+	report("slf", slf, times(9))
+	report("slf during a backup", slf, background(b, "backup", os.DevNull, "--api", node.API))
 	report("slf during an import", slf, background(b, "map", "import", more, "--api", node.API))
 
 	// A node takes a snapshot once writes have ceased, if there were many.

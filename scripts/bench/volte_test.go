@@ -74,3 +74,14 @@ func BenchmarkVoLTE(b *testing.B) {
 		})
 	}
 }
+
+// Only into a table that has users must the cluster check a file before it is written.
+func BenchmarkSecondImport(b *testing.B) {
+	const count = 3 * million
+	node := harness.Locator(b, "--lease", "5s")
+	node.CLI("map", "import", subscribersFile(b, 0, count)).OK()
+	file := subscribersFile(b, count, count)
+	for _, what := range []string{"3M subscribers added to 3M", "the same file again"} {
+		figure(what, "%.0f subscribers/s", count/timed(func() { node.CLI("map", "import", file).OK() }).Seconds())
+	}
+}

@@ -15,5 +15,5 @@
 //	log.go        keeps the records in chunks, and reclaims their space
 //	table.go      reads and writes
 //	probes.go     reads many at once
-//	snapshot.go   saves and loads
+//	snapshot.go   saves and loads, with the advice of pages_linux.go
 package records

@@ -31,9 +31,15 @@ type index []uint64
 
 var emptyIndex = &index{uint64(empty)}
 
-// newIndex makes one that so many keys fill to the given share.
+// newIndex makes one that so many keys fill to the given share, or a little less if the
+// allocator would round it up anyway.
 func newIndex(keys, percent int) index {
-	x := slices.Grow(index(nil), keys*100/percent+4)
+	const slotsInPage, slotsInSmallObject = 1 << 10, 4 << 10
+	slots := keys*100/percent + 4
+	if slots > slotsInSmallObject { // make leaves new memory untouched, and Grow does not
+		return make(index, (slots+slotsInPage-1)&^(slotsInPage-1))
+	}
+	x := slices.Grow(index(nil), slots)
 	return x[:cap(x)]
 }
 
@@ -128,20 +134,4 @@ func (t *Table) rebuild(shard int) index {
 	o.freed = 0
 	t.indexes[shard].Store(&x)
 	return x
-}
-
-// touch brings the slots of keys into the cache. No branch depends on these loads, so none
-// of them waits for another.
-func (t *Table) touch(keys []key) {
-	for _, k := range keys {
-		x := t.indexOf(k)
-		x.touch(x.home(k.tag()))
-	}
-}
-
-// touch loads the slot at a position, and one that a typical search may run on to.
-func (x index) touch(position int) {
-	const typicalRun = 3
-	x.at(position)
-	x.at(min(position+typicalRun, len(x)-1))
 }

@@ -1,5 +1,7 @@
 package records
 
+import "sync/atomic"
+
 // ProbesAtOnce is enough look-ups to keep the memory busy, and few enough to stay in the cache.
 const ProbesAtOnce = 64
 
@@ -11,15 +13,14 @@ type Probes struct {
 	view       *view
 	departures uint64
 	probes     []probe
-	touched    byte // keeps the compiler from dropping loads whose value is not needed
+	toucher    toucher
 }
 
 type probe struct {
 	name
-	key      key
-	index    index
-	position int
-	slot     slot // the first under the key
+	key  key
+	slot slot   // the first under the key
+	data []byte // where that leads
 }
 
 // Reset starts a new set of look-ups in t.
@@ -41,25 +42,51 @@ func (p *Probes) Fetch() {
 		p.departures = t.departures.Load()
 		p.view = t.view.Load()
 		for i := range probes {
-			pr := &probes[i]
-			pr.index = t.indexOf(pr.key)
-			pr.position = pr.index.home(pr.key.tag())
+			p.toucher.addKey(t, probes[i].key)
 		}
-		for i := range probes {
-			probes[i].index.touch(probes[i].position)
-		}
+		p.toucher.touch()
 		for i := range probes {
 			pr := &probes[i]
-			_, pr.slot = pr.index.candidate(pr.position, pr.key.tag())
+			x := t.indexOf(pr.key)
+			_, pr.slot = x.candidate(x.home(pr.key.tag()), pr.key.tag())
 		}
 	}
-	touched := byte(0)
 	for i := range probes {
-		if probes[i].slot != empty {
-			touched += p.view.data(probes[i].slot.place())[0]
+		if pr := &probes[i]; pr.slot != empty {
+			pr.data = p.view.data(pr.slot.place())
+			p.toucher.records = append(p.toucher.records, &pr.data[0])
 		}
 	}
-	p.touched = touched
+	p.toucher.touch()
+}
+
+// toucher brings memory into the cache. Its loops have nothing but the loads, so that the
+// processor has as many of them under way as it can.
+type toucher struct {
+	slots   []*uint64
+	records []*byte
+	sum     byte // keeps the compiler from dropping loads whose value is not needed
+}
+
+// addKey takes the slots that a typical search goes through.
+func (c *toucher) addKey(t *Table, k key) {
+	const typicalRun = 3
+	x := t.indexOf(k)
+	home := x.home(k.tag())
+	c.slots = append(c.slots, &x[home], &x[min(home+typicalRun, len(x)-1)])
+}
+
+func (c *toucher) touch() {
+	sum := c.sum
+	for _, s := range c.slots {
+		sum += byte(atomic.LoadUint64(s))
+	}
+	for _, r := range c.records {
+		sum += *r
+	}
+	clear(c.slots)
+	clear(c.records)
+	c.slots, c.records, c.sum = c.slots[:0], c.records[:0], sum
 }
 
 // Absent reports that no record has look-up i's key, which all names of one long number share.
@@ -71,7 +98,7 @@ func (p *Probes) Absent(i int) bool {
 func (p *Probes) Pool(i int) uint32 {
 	pr := &p.probes[i]
 	if pr.slot != empty {
-		first := p.view.open(p.view.data(pr.slot.place()))
+		first := p.view.open(pr.data)
 		if first.indexOf(&pr.name) >= 0 {
 			return first.pool
 		}

@@ -125,8 +125,8 @@ func Load(r *bufio.Reader, visit func(Loaded) error) (*Table, error) {
 	if int64(keys) > t.log.liveBytes*maxShapeNames {
 		return nil, errRecord
 	}
-	for i := 0; i < Shards && keys > Shards; i++ {
-		t.indexes[i].Store(new(newIndex(keys/Shards, loadedTo)))
+	if keys > Shards {
+		t.sizeIndexes(keys / Shards)
 	}
 	var pacer pace.Pacer
 	for c := t.log.ends.next; c != &t.log.ends; c = c.next {
@@ -157,23 +157,64 @@ func (t *Table) loadShapes(r *bufio.Reader) error {
 	return nil
 }
 
+// A table of more than so many chunks is worth huge pages, and is allocated that many at a time.
+const chunksAtOnce = 256
+
+func (t *Table) isLarge() bool { return len(t.log.byID) > chunksAtOnce }
+
 func (t *Table) loadChunks(r *bufio.Reader) error {
 	var pacer pace.Pacer
+	var spare [][]byte
 	for t.log.liveBytes <= maxLiveBytes+maxBlock {
 		pacer.Step()
-		block, err := fields.ReadSized(r, maxBlock)
-		if err != nil || len(block) == 0 {
+		size, err := fields.ReadSize(r, maxBlock)
+		if err != nil || size == 0 {
+			return err
+		}
+		if len(spare) == 0 && t.isLarge() {
+			spare = newChunks()
+		}
+		var block []byte
+		if len(spare) > 0 && size <= chunkSize {
+			block, spare = spare[0][:size], spare[1:]
+		} else {
+			block = make([]byte, size)
+		}
+		if _, err := io.ReadFull(r, block); err != nil {
 			return err
 		}
 		t.addChunk(block, &t.log.ends)
-		t.log.liveBytes += int64(len(block))
+		t.log.liveBytes += int64(size)
 	}
 	return errors.New("it holds more than a table can")
+}
+
+func newChunks() [][]byte {
+	chunks := make([][]byte, chunksAtOnce)
+	for i := range chunks {
+		chunks[i] = make([]byte, chunkSize)
+	}
+	preferHugePages(chunks)
+	return chunks
+}
+
+func (t *Table) sizeIndexes(keysInEach int) {
+	var pacer pace.Pacer
+	indexes := make([]index, Shards)
+	for i := range indexes {
+		pacer.Step()
+		indexes[i] = newIndex(keysInEach, loadedTo)
+		t.indexes[i].Store(new(indexes[i]))
+	}
+	if t.isLarge() {
+		preferHugePages(indexes)
+	}
 }
 
 // indexChunk checks a chunk's records, and indexes them some at a time.
 func (t *Table) indexChunk(c *chunk, visit func(Loaded) error) error {
 	v, allNames := t.view.Load(), 0
+	var ahead toucher
 	places := make([]place, 0, 2*ProbesAtOnce)
 	for offset := 0; offset < len(c.written); {
 		t.keys, places = t.keys[:0], places[:0]
@@ -196,7 +237,10 @@ func (t *Table) indexChunk(c *chunk, visit func(Loaded) error) error {
 			offset += size
 			allNames += names
 		}
-		t.touch(t.keys)
+		for _, k := range t.keys {
+			ahead.addKey(t, k)
+		}
+		ahead.touch()
 		for i, k := range t.keys {
 			t.loadSlot(k, places[i])
 		}

@@ -121,12 +121,31 @@ func (t *Table) Put(r *Record) {
 	defer t.mu.Unlock()
 	record := t.encode(r)
 	t.makeRoom(len(record))
-	old := t.placeOfFirst(r.Names[0].Text)
-	at := t.appendRecord(record)
-	added := t.view.Load().open(record)
-	t.keys = added.appendKeys(t.keys[:0])
+	t.setKeys(record)
 	t.names.Add(int64(len(r.Names)))
-	t.replace(old, at)
+	t.replace(t.placeOfFirst(r.Names[0].Text), t.appendRecord(record))
+}
+
+// Add stores a record unless one of its names is in another. It is quicker than asking for each.
+func (t *Table) Add(r *Record) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	record := t.encode(r)
+	t.setKeys(record)
+	isInUse := func(k key) bool { return t.search(k, func(stored) bool { return true }) != 0 }
+	isTaken := func(n Name) bool { return t.Pool(n.Text) != 0 }
+	if slices.ContainsFunc(t.keys, isInUse) && slices.ContainsFunc(r.Names, isTaken) {
+		return false
+	}
+	t.makeRoom(len(record))
+	t.names.Add(int64(len(r.Names)))
+	t.replace(0, t.appendRecord(record))
+	return true
+}
+
+func (t *Table) setKeys(record []byte) {
+	s := t.view.Load().open(record)
+	t.keys = s.appendKeys(t.keys[:0])
 }
 
 // Delete removes the record with this first name, if there is one.

@@ -99,6 +99,7 @@ func Open(path, mode string, log hclog.Logger, owner Owner) (_ *Dir, err error) 
 	if d.Snapshots, err = raft.NewFileSnapshotStoreWithLogger(path, 1, log); err != nil {
 		return nil, err
 	}
+	d.Snapshots = steadySnapshots{d.Snapshots, filepath.Join(path, "snapshots")}
 	if err := d.loadIdentity(mode); err != nil {
 		return nil, err
 	}

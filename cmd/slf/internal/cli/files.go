@@ -113,7 +113,12 @@ func importCommand(cmd *cobra.Command, load func(session, io.Reader, tabular.Imp
 			return fmt.Errorf("%s: %w", s.args[0], err)
 		}
 		return errors.Join(err, show(s.output, report, func(r tabular.Report) {
-			if counts := fmt.Sprintf("%d created, %d updated, %d unchanged, %d repeated, %d invalid", r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid); r.Written {
+			counts := fmt.Sprintf("%d created, %d updated, %d unchanged, %d repeated, %d invalid", r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid)
+			if r.Identities > 0 {
+				counts = fmt.Sprintf("of their %d identities, %d created, %d updated, %d unchanged; %d rows repeated, %d invalid",
+					r.Identities, r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid)
+			}
+			if r.Written {
 				s.linef("imported %d rows: %s", r.Rows, counts)
 			} else {
 				s.linef("dry run of %d rows, nothing written: %s", r.Rows, counts)

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package datadir
+
+import "os"
+
+func startWriteback(*os.File) {}
