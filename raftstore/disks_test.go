@@ -49,6 +49,8 @@ func TestCloseOutlastsNoHungDisk(t *testing.T) {
 	t.Parallel()
 	first := newTestNode(t).start().awaitLevel2()
 	first.hangDisk()
+	go func() { _, _ = first.Write(t.Context(), []byte("x")) }() // it never ends
+	Eventually(t, "the log's write to wait behind the hung one", func() error { return Want(first.dir.WritesUnderWay(), 2) })
 	admitted := make(chan error, 1)
 	go func() {
 		joiner := first.Store.Describe()

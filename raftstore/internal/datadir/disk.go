@@ -30,6 +30,9 @@ type Disk struct {
 // Disk waits for no disk.
 func (d *Dir) Disk() Disk { return Disk{Writes: d.writes.Read(), Free: d.free.Load()} }
 
+// WritesUnderWay counts those that wait for their turn too.
+func (d *Dir) WritesUnderWay() int { return d.writes.Running() }
+
 // Write makes one durable write at a time, and times it. On a full disk it gives
 // up the reserve and then waits for room, so that a full disk is only a hung one.
 // Any other failure is the node's end.

@@ -44,6 +44,13 @@ func (m *Meter) record(s step) {
 	m.count++
 }
 
+// Running counts the steps that have not ended.
+func (m *Meter) Running() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.running)
+}
+
 // Reading is a Meter's state at one moment.
 type Reading struct {
 	// Pending is the age of the oldest step that has not ended.
