@@ -135,7 +135,7 @@ func (f *fsm) applyBatch(index uint64, batch entry) ([][]byte, error) {
 
 func (f *fsm) applyOnce(index uint64, revision Revision, e entry) ([]byte, error) {
 	if result, seen := f.recent.results[e.id]; seen {
-		return []byte(result), nil
+		return slices.Clone(result), nil
 	}
 	result, err := f.apply(index, revision, e)
 	if machine, forgets := f.machine.(Forgetful); !forgets || !machine.Forgets(result) {

@@ -1,6 +1,8 @@
 package raftstore
 
-import "slices"
+import (
+	"slices"
+)
 
 // A write is recognised as a retry while it is among this many recent ones, and
 // their results take no more than this many bytes.
@@ -16,27 +18,25 @@ type recentWrite struct {
 
 // recentWrites remembers results so that a retried write is applied once.
 type recentWrites struct {
-	order   []requestID
-	results map[requestID]string
+	// order only grows at its end, so a snapshot can share it.
+	order   []recentWrite
+	results map[requestID][]byte
 	bytes   int
 }
 
 func (r *recentWrites) add(id requestID, result []byte) {
 	if r.results == nil {
-		r.results = map[requestID]string{}
+		r.results = map[requestID][]byte{}
 	}
-	r.order, r.results[id], r.bytes = append(r.order, id), string(result), r.bytes+len(result)
+	both := slices.Concat(id[:], result)
+	write := recentWrite{ID: both[:len(id)], Result: both[len(id):]}
+	r.order = append(r.order, write)
+	r.results[id] = write.Result
+	r.bytes += len(result)
 	for len(r.order) > maxRecentWrites || r.bytes > maxRecentBytes {
-		r.bytes -= len(r.results[r.order[0]])
-		delete(r.results, r.order[0])
+		oldest := r.order[0]
+		r.bytes -= len(oldest.Result)
+		delete(r.results, requestID(oldest.ID))
 		r.order = r.order[1:]
 	}
-}
-
-func (r *recentWrites) list() []recentWrite {
-	list := make([]recentWrite, len(r.order))
-	for i, id := range r.order {
-		list[i] = recentWrite{slices.Clone(id[:]), []byte(r.results[id])}
-	}
-	return list
 }

@@ -2,12 +2,15 @@ package raftstore
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"net"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -29,6 +32,37 @@ type snapshotHeader struct {
 	Index   uint64        `json:"index,omitempty"`
 	Cluster *clusterState `json:"cluster,omitempty"`
 	Recent  []recentWrite `json:"recent,omitempty"`
+}
+
+// writeTo works a recent write at a time. All at once would hold up look-ups for tens of milliseconds.
+func (h snapshotHeader) writeTo(w io.Writer) error {
+	recent := h.Recent
+	h.Recent = nil
+	others, err := json.Marshal(h)
+	if err != nil {
+		return err
+	}
+	var pacer pace.Pacer
+	pieces, size := make(net.Buffers, 0, len(recent)+2), 0
+	add := func(parts ...[]byte) {
+		piece := slices.Concat(parts...)
+		pieces = append(pieces, piece)
+		size += len(piece)
+	}
+	add(bytes.TrimSuffix(others, []byte("}")), []byte(`,"recent":[`))
+	var comma []byte
+	for _, write := range recent {
+		pacer.Step()
+		text, _ := json.Marshal(write) // its types cannot fail
+		add(comma, text)
+		comma = []byte(",")
+	}
+	add([]byte("]}"))
+	if err := binary.Write(w, binary.BigEndian, uint32(size)); err != nil {
+		return err
+	}
+	_, err = pieces.WriteTo(w)
+	return err
 }
 
 // capturedState is a state that is ready to be written.
@@ -54,7 +88,7 @@ func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 		return nil, errors.New("a restore is under way")
 	}
 	captured, err := f.capture()
-	captured.header.Index, captured.header.Cluster, captured.header.Recent = f.applied.Load(), f.state.Load(), f.recent.list()
+	captured.header.Index, captured.header.Cluster, captured.header.Recent = f.applied.Load(), f.state.Load(), f.recent.order
 	return captured, err
 }
 
@@ -66,15 +100,11 @@ func (c capturedState) Persist(sink raft.SnapshotSink) error {
 }
 
 func (c capturedState) writeTo(w io.Writer) error {
-	header, err := json.Marshal(c.header)
-	if err != nil {
-		return err
-	}
 	frames, err := framed.NewWriter(&pace.Writer{Writer: writerUntil{c.life, w}})
 	if err != nil {
 		return err
 	}
-	if _, err := frames.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(header))), header...)); err != nil {
+	if err := c.header.writeTo(frames); err != nil {
 		return err
 	}
 	if err := c.Save(frames); err != nil {

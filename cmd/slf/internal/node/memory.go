@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -62,7 +63,13 @@ func (m *memory) tidy(pause time.Duration) {
 	if allocated-m.allocatedAtTidy < minHeadroom || os.Getenv("GOGC") != "" {
 		return
 	}
-	debug.FreeOSMemory()
+	if pause > 0 && runtime.GOMAXPROCS(0) == 1 {
+		// Giving all back at once would keep the one processor for tens of milliseconds.
+		// The runtime gives back most of it by itself, a little at a time.
+		runtime.GC()
+	} else {
+		debug.FreeOSMemory()
+	}
 	tidyPages(pause)
 	m.allocatedAtTidy = allocated
 }

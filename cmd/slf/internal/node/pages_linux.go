@@ -15,7 +15,7 @@ import (
 const (
 	hugePage = 2 << 20
 	// Advice that takes no longer than this had nothing to do.
-	alreadyHuge = 20 * time.Microsecond
+	idleAdvice = 20 * time.Microsecond
 )
 
 // onHeap is an object of the heap, by whose address its mapping is known.
@@ -32,10 +32,12 @@ func tidyPages(pause time.Duration) {
 		switch _, err := fmt.Sscanf(line, "%x-%x %s", &start, &end, &access); {
 		case err != nil:
 		case start <= heap && heap < end:
-			useHugePages(start, end, pause)
+			defer useHugePages(start, end, pause) // last, since it takes longest
 		case access == "r--s" && !strings.HasSuffix(line, "(deleted)\n"):
 			// Raft's log, which is not read again unless a node lags. A server's store has no name.
-			_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, end-start, unix.MADV_PAGEOUT)
+			for at := start; at < end; at += hugePage {
+				advise(at, min(hugePage, end-at), unix.MADV_PAGEOUT, pause)
+			}
 		}
 	}
 }
@@ -50,10 +52,15 @@ func useHugePages(start, end uintptr, pause time.Duration) {
 		if errno != 0 || absent > len(pages)/4 {
 			continue
 		}
-		began := time.Now()
-		_, _, _ = unix.Syscall(unix.SYS_MADVISE, at, hugePage, unix.MADV_COLLAPSE)
-		if time.Since(began) > alreadyHuge {
-			time.Sleep(pause)
-		}
+		advise(at, hugePage, unix.MADV_COLLAPSE, pause)
+	}
+}
+
+// advise pauses afterwards if the kernel had work to do.
+func advise(start, length, advice uintptr, pause time.Duration) {
+	began := time.Now()
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, length, advice)
+	if time.Since(began) > idleAdvice {
+		time.Sleep(pause)
 	}
 }
