@@ -228,7 +228,8 @@ func (s *state) hasRoom(c *change) bool {
 // result is the target after the change. A user's own entry changes with any of its identities.
 func (c *change) result(revision uint64) *records.Record {
 	target := c.target()
-	names := append(c.next.Names[:0], target.Names...)
+	names := c.next.Names[:0]
+	names = append(names, target.Names...)
 	if !c.isOnPool(target) {
 		for i := range names {
 			names[i].Revision = revision

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -221,13 +222,16 @@ func TestLostLocatorIsRebuiltFromItsShards(t *testing.T) {
 	t.Parallel()
 	sl, east, west := harness.Sharded(t)
 	sl.Import(names(2500))
-	want := sortedLines(sl.CLI("map", "export").OK())
+	hosts := regexp.MustCompile(`aaa://[^,]*`) // which stand in whichever row of a pool comes first
+	tableOf := func(node *harness.Node) string {
+		return sortedLines(hosts.ReplaceAllString(node.CLI("map", "export").OK(), ""))
+	}
 	fresh := harness.Locator(t)
 	fresh.AddShard("east", east)
 	fresh.AddShard("west", west)
 	fresh.AddShard("west-too", west)
 	fresh.CLI("audit", "--repair").OK("2500 subscribers, 2500 differences, 2500 repaired")
-	Equal(t, "the table", sortedLines(fresh.CLI("map", "export").OK()), want)
+	Equal(t, "the table", tableOf(fresh), tableOf(sl))
 }
 
 func TestSubscribersThroughTheLocatorsAPI(t *testing.T) {

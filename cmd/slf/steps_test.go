@@ -81,7 +81,7 @@ func TestDamagedBackupOfADeploymentChangesNothing(t *testing.T) {
 	for damaged, cause := range map[string]string{
 		manifest[:len(manifest)/2]:                                      "damaged",
 		strings.Replace(manifest, "shard-1-east", "../shard-1-east", 1): "not in its directory",
-		strings.Replace(manifest, "shard-1-east", "shard-2-west", 1):    "not the backup that the manifest lists",
+		strings.Replace(manifest, "shard-1-east", "shard-2-west", 1):    "is not that of the pool",
 	} {
 		Check(t, os.WriteFile(path, []byte(damaged), 0o600))
 		sl.CLI("restore", "--all", dir).Fails(cause)

@@ -15,8 +15,10 @@ const (
 	HomeDomain = "ims.mnc001.mcc001.3gppnetwork.org"
 	// PublicDomain is that of the number's SIP URI.
 	PublicDomain = "ims.example.com"
-	// IMSIDigits and NumberDigits are the lengths of all IMSIs and numbers.
-	IMSIDigits, NumberDigits = 15, 13
+	// IMSIDigits is the length of all IMSIs.
+	IMSIDigits = 15
+	// NumberDigits is that of all numbers.
+	NumberDigits = 13
 
 	servers = 16
 )

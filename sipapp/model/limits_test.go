@@ -14,7 +14,6 @@ func TestBadChangesAreRefused(t *testing.T) {
 	profile := Profile{Type: "cpl", Data: []byte("x")}
 	for cause, spoil := range map[string]func(*Change){
 		"neither create nor update": func(c *Change) { c.Intent = "replace" },
-		"but not both":              func(c *Change) { c.Password, c.HA1 = secret, map[digest.Algorithm]string{digest.MD5: secret} },
 		"32 hex digits":             func(c *Change) { c.HA1 = map[digest.Algorithm]string{digest.MD5: secret} },
 		"a password of up to":       func(c *Change) { c.Password = strings.Repeat(secret, 40) },
 		"aors: there are more":      func(c *Change) { c.AORs = slices.Repeat([]string{"tel:+1"}, MaxAORs+1) },

@@ -16,10 +16,10 @@ import (
 	. "github.com/diameter-slf/slf/scripts/testkit"
 )
 
-func recordOf(pool uint32, revision uint64, names ...string) *Record {
+func recordOf(pool uint32, names ...string) *Record {
 	r := &Record{Pool: pool}
 	for _, text := range names {
-		r.Names = append(r.Names, Name{[]byte(text), revision})
+		r.Names = append(r.Names, Name{[]byte(text), 1})
 	}
 	return r
 }
@@ -122,7 +122,7 @@ func (m *model) step(random *rand.Rand, revision uint64) {
 	for range more {
 		text := randomName(random)
 		if m.entries[text].pool == 0 && r.Index([]byte(text)) < 0 {
-			r.Names = append(r.Names, Name{[]byte(text), revision})
+			r.Names = append(r.Names, Name{[]byte(text), 1})
 		}
 	}
 	if len(r.Names) > 0 {
@@ -168,7 +168,7 @@ func TestAgreesWithAMap(t *testing.T) {
 	t.Parallel()
 	random := rand.New(rand.NewPCG(1, 2))
 	m := &model{table: New(), twin: New(), entries: map[string]entry{}, firsts: []string{"rule:default"}}
-	m.put(recordOf(1, 1, "rule:*@example.com"))
+	m.put(recordOf(1, "rule:*@example.com"))
 	for round := range uint64(4) {
 		before, entriesBefore := m.table.Snapshot(), maps.Clone(m.entries)
 		for step := range uint64(6000) {
@@ -189,7 +189,7 @@ func TestReadersMissNothingAndNeverGoBack(t *testing.T) {
 	table := New()
 	owners := [2]string{"user:15550000001@a", "user:15550000001@b"}
 	watched := []string{"tel:+15550000001", "sip:alias@example.com"}
-	table.Put(recordOf(1, 1, append(owners[1:], watched...)...))
+	table.Put(recordOf(1, append(owners[1:], watched...)...))
 	var floor atomic.Uint32
 	var done atomic.Bool
 	var readers sync.WaitGroup
@@ -213,10 +213,10 @@ func TestReadersMissNothingAndNeverGoBack(t *testing.T) {
 	})
 	filler := strings.Repeat("x", 400)
 	for pool := uint32(2); pool < 60_000; pool++ {
-		table.Put(recordOf(pool, 1, append([]string{owners[pool%2]}, watched...)...))
-		table.Put(recordOf(pool, 1, owners[1-pool%2]))
+		table.Put(recordOf(pool, append([]string{owners[pool%2]}, watched...)...))
+		table.Put(recordOf(pool, owners[1-pool%2]))
 		floor.Store(pool)
-		table.Put(recordOf(1, 1, fmt.Sprint("user:", filler, pool%500)))
+		table.Put(recordOf(1, fmt.Sprint("user:", filler, pool%500)))
 	}
 	done.Store(true)
 	readers.Wait()
@@ -240,7 +240,7 @@ func TestShapesAreLearned(t *testing.T) {
 	} {
 		table := New()
 		for i := range count {
-			table.Put(recordOf(1, 1, c.names(i)...))
+			table.Put(recordOf(1, c.names(i)...))
 		}
 		if size := table.log.liveBytes / count; size > c.most {
 			t.Errorf("%s: a record has %d bytes, want at most %d", name, size, c.most)
@@ -252,7 +252,7 @@ func TestNamesAreSpelledOutOnceShapesRunOut(t *testing.T) {
 	t.Parallel()
 	table := New()
 	for i := range maxShapes + 2 {
-		table.Put(recordOf(uint32(i+1), 1, fmt.Sprint("sip:1@", i)))
+		table.Put(recordOf(uint32(i+1), fmt.Sprint("sip:1@", i)))
 	}
 	table = Must(load(saved(t, table.Snapshot())))
 	Equal(t, "shapes", len(table.shapeIDs), maxShapes)
@@ -266,7 +266,7 @@ func TestSpaceIsGivenBack(t *testing.T) {
 	const count = 200_000
 	table := New()
 	for i := range count {
-		table.Put(recordOf(1, 1, "tel:+1555"+strconv.Itoa(count+i)))
+		table.Put(recordOf(1, "tel:+1555"+strconv.Itoa(count+i)))
 	}
 	for i := range count {
 		if i%1000 != 0 {
@@ -298,8 +298,8 @@ func TestDamagedDataIsRefusedOrSafe(t *testing.T) {
 	t.Parallel()
 	table := New()
 	for i := range 20 {
-		table.Put(recordOf(1, 1, append(volte(i, "@a"), fmt.Sprint("sip:n", i, "@a"))...))
-		table.Put(recordOf(1, 1, fmt.Sprint("rule:tel:+", i, "*")))
+		table.Put(recordOf(1, append(volte(i, "@a"), fmt.Sprint("sip:n", i, "@a"))...))
+		table.Put(recordOf(1, fmt.Sprint("rule:tel:+", i, "*")))
 	}
 	data, refused := saved(t, table.Snapshot()), 0
 	for i := range data {
