@@ -26,7 +26,7 @@ var SIP string
 var common string
 
 // Parser returns a lenient parser that knows the base protocol, application 6,
-// and the AVPs of RFC 9390 and 3GPP that this module reads. It is shared: load
+// and the AVPs of RFC 9390, RFC 7683, RFC 7944 and 3GPP that this module reads. It is shared: load
 // nothing into it.
 func Parser() *dict.Parser { return parser() }
 

@@ -21,7 +21,7 @@ func TestDictionaryAndScannerKnowTheSameGroups(t *testing.T) {
 			}
 		}
 	}
-	Equal(t, "groups", groups, 12)
+	Equal(t, "groups", groups, 14)
 }
 
 func TestDescribe(t *testing.T) {

@@ -24,12 +24,21 @@ const Vendor3GPP Vendor = 10415
 // Vendor returns the vendor that defines the application, if it is known.
 func (a Application) Vendor() Vendor {
 	switch a {
-	case AppCx, AppSh, AppZh, AppS6a, AppS13, AppSWx, AppSLh:
+	case AppCx, AppSh, AppZh, AppS6a, AppS13, AppSWx, AppSLh,
+		appWx, appZn, appRx, appGx, appSTa, appSLg, appSWm, appGxx, appS9, appS6b, appSy, appSd, appS6m, appS6c, appSGd, appS6t:
 		return Vendor3GPP
 	default:
 		return 0
 	}
 }
+
+// Applications of 3GPP that are only routed. Peers look for them under that vendor.
+const (
+	appWx, appZn, appRx, appGx     Application = 16777219, 16777220, 16777236, 16777238
+	appSTa, appSLg, appSWm, appGxx Application = 16777250, 16777255, 16777264, 16777266
+	appS9, appS6b, appSy, appSd    Application = 16777267, 16777272, 16777302, 16777303
+	appS6m, appS6c, appSGd, appS6t Application = 16777310, 16777312, 16777313, 16777345
+)
 
 // Command is a command code, the same for a request and its answer.
 type Command uint32
@@ -157,6 +166,19 @@ const (
 	SessionGroupCapabilityVector Code = 675
 )
 
+// AVPs of message priority (RFC 7944), overload control (RFC 7683 §7) and load (RFC 8583).
+const (
+	DRMP                  Code = 301
+	OCSupportedFeatures   Code = 621
+	OCFeatureVector       Code = 622
+	OCOLR                 Code = 623
+	OCSequenceNumber      Code = 624
+	OCValidityDuration    Code = 625
+	OCReportType          Code = 626
+	OCReductionPercentage Code = 627
+	Load                  Code = 650
+)
+
 const code3GPP = Code(Vendor3GPP) << 32
 
 // 3GPP's AVPs that carry an identity or describe a call.
@@ -175,6 +197,7 @@ const (
 // mandatory is the M bit that we send: set unless the definition forbids it.
 func (c Code) mandatory() bool {
 	return c != ProductName && c != FirmwareRevision && c != ErrorMessage && c != ErrorReportingHost &&
+		c != DRMP && (c < OCSupportedFeatures || c > OCReductionPercentage) &&
 		(c < SessionGroupInfo || c > SessionGroupCapabilityVector)
 }
 
@@ -185,7 +208,7 @@ func (c Code) Grouped() bool {
 	case VendorSpecificApplicationID, ProxyInfo, ExperimentalResult,
 		SIPAccountingInformation, SIPServerCapabilities, SIPAuthDataItem, SIPAuthenticate,
 		SIPAuthorization, SIPAuthenticationInfo, SIPDeregistrationReason, SIPUserData,
-		SessionGroupInfo, UserIdentity, ServiceInformation, IMSInformation:
+		SessionGroupInfo, OCSupportedFeatures, OCOLR, UserIdentity, ServiceInformation, IMSInformation:
 		return true
 	default:
 		return false
