@@ -129,7 +129,7 @@ func (c *Conn) ownCapabilities() []wire.AVP {
 	avps = append(avps, wire.Uint32(wire.VendorID, wire.Vendor(0)), wire.Text(wire.ProductName, productName),
 		wire.Uint32(wire.OriginStateID, c.node.config.OriginStateID))
 	var vendors []wire.Vendor
-	for _, app := range c.node.config.Applications {
+	for _, app := range c.node.advertised(c.peer.Applications) {
 		applications = append(applications, ApplicationAVP(app))
 		if vendor := app.Vendor(); vendor != 0 && !slices.Contains(vendors, vendor) {
 			vendors = append(vendors, vendor)
@@ -137,6 +137,19 @@ func (c *Conn) ownCapabilities() []wire.AVP {
 		}
 	}
 	return append(avps, applications...)
+}
+
+func (n *Node) advertised(offered []wire.Application) []wire.Application {
+	apps := slices.Clip(n.config.Applications)
+	if n.config.MoreApplications == nil {
+		return apps
+	}
+	for _, app := range n.config.MoreApplications(offered) {
+		if len(apps) < maxApplications && !slices.Contains(apps, app) {
+			apps = append(apps, app)
+		}
+	}
+	return apps
 }
 
 // ApplicationAVP returns the AVP that names app in a message: Auth-,

@@ -1,6 +1,3 @@
-// Package peering is the Diameter base protocol (RFC 6733, RFC 3539): a [Node]
-// accepts and dials peers over TCP, TLS and SCTP, keeps them under watch, and
-// passes requests and answers between them and a [Handler].
 package peering
 
 import (
@@ -23,6 +20,9 @@ type Config struct {
 	// Applications are advertised to peers. With wire.AppRelay among them, the
 	// handler sees the requests of every application.
 	Applications []wire.Application
+	// MoreApplications, if set, returns further ones for each capabilities exchange of a relay.
+	// It is given the peer's own, if the peer has spoken first.
+	MoreApplications func(offered []wire.Application) []wire.Application
 	// OriginStateID defaults to the time of start, which tells peers that the
 	// sessions of an earlier run are gone (RFC 6733 §8.16).
 	OriginStateID uint32
@@ -33,6 +33,9 @@ type Config struct {
 	// They have as much room again beyond Limits.InFlight, so that requests
 	// which do wait cannot shut them out.
 	IsLookup func(request wire.Message) bool
+	// ReportOverload tells peers that take such reports (RFC 7683) to hold requests back, while
+	// they keep the handler near Limits.InFlight.
+	ReportOverload bool
 	// OnOpen is called, on a goroutine of its own, for each connection that opens.
 	OnOpen func(*Conn)
 
@@ -50,8 +53,12 @@ type Config struct {
 	Hosts map[string][]string
 	// Resolve replaces the system's resolver. It may return nothing to defer to it.
 	Resolve func(ctx context.Context, uri URI) ([]netip.AddrPort, error)
-	// DNSServers, as host:port, replace those of the system for [Node.Discover].
+	// DNSServers, as host:port, replace those of the system for [Node.Discover], and come
+	// before them for hosts' names.
 	DNSServers []string
+	// SourceAddresses are what the node dials from: over TCP the first of the peer's family,
+	// and over SCTP all. With none, the system chooses.
+	SourceAddresses []netip.Addr
 
 	Limits Limits
 	// Logger gets peers' comings, goings and faults, at a bounded rate.
@@ -67,6 +74,7 @@ type Limits struct {
 	// Connections bounds accepted connections, those in their handshake included.
 	Connections int
 	// InFlight bounds, for each connection and direction, unanswered requests.
+	// Those of a higher priority than the default may go up to twice as far.
 	InFlight int
 	// Rate bounds each peer's requests per second, and its burst.
 	Rate int
@@ -77,7 +85,8 @@ type Limits struct {
 	Handshake time.Duration
 	// Write is how long a peer may leave our messages unread.
 	Write time.Duration
-	// Answer is how long [Node.Deliver] gives one target.
+	// Answer is how long [Node.Deliver] gives one target. A host is slow at a twentieth of
+	// it, and silent after a fifth.
 	Answer time.Duration
 	// Watchdog is Twinit of RFC 3539.
 	Watchdog time.Duration

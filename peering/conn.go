@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -25,7 +26,7 @@ type Conn struct {
 	socket    net.Conn
 	transport Transport
 	remote    netip.AddrPort
-	route     *route // nil if the peer dialled
+	dialled   *Host // nil if the peer dialled
 	in        *framer.Framer
 	out       *outbox.Outbox
 
@@ -41,20 +42,25 @@ type Conn struct {
 
 	hopByHop  atomic.Uint32
 	counts    connCounts
-	vigil     vigil
+	watchdog  watchdogTimer
 	isLeaving atomic.Bool // leaving != nil, for readers without the lock
+
+	// hosts are those that the connection leads to. It is guarded by Node.mu.
+	hosts []*Host
 
 	mu       sync.Mutex
 	open     bool
 	leaving  *DisconnectError
 	pending  map[uint32]pendingRequest
+	sweeper  *time.Timer // runs while isSwept
+	isSwept  bool
 	handlers int
 	idle     chan struct{} // closed when handlers falls to zero; nil if nobody waits
 }
 
 // newConn registers a socket with the node, or closes it.
-func (n *Node) newConn(socket net.Conn, kind Transport, r *route) (*Conn, error) {
-	c := &Conn{node: n, socket: socket, transport: kind, remote: transport.AddrPort(socket.RemoteAddr()), route: r}
+func (n *Node) newConn(socket net.Conn, kind Transport, dialled *Host) (*Conn, error) {
+	c := &Conn{node: n, socket: socket, transport: kind, remote: transport.AddrPort(socket.RemoteAddr()), dialled: dialled}
 	c.in = framer.New(socket, n.limits.MessageSize)
 	c.out = outbox.New(socket, n.limits.SendQueue, n.limits.Write, c.close)
 	c.life, c.end = context.WithCancelCause(context.Background())
@@ -66,10 +72,10 @@ func (n *Node) newConn(socket net.Conn, kind Transport, r *route) (*Conn, error)
 	case n.stopping.Err() != nil:
 		transport.Abort(socket)
 		return nil, ErrStopped
-	case r == nil && n.accepted >= n.limits.Connections:
+	case dialled == nil && n.accepted >= n.limits.Connections:
 		transport.Abort(socket)
 		return nil, fmt.Errorf("%s is over the limit of %d connections", c.remote, n.limits.Connections)
-	case r == nil:
+	case dialled == nil:
 		n.accepted++
 	}
 	n.conns[c] = struct{}{}
@@ -88,7 +94,7 @@ func (c *Conn) begin(cea wire.Message) {
 	c.mu.Lock()
 	c.open, c.since = true, time.Now()
 	c.mu.Unlock()
-	c.startWatchdog(c.route != nil && c.route.wasDown)
+	c.startWatchdog(c.dialled != nil && c.dialled.wasDown)
 }
 
 // Node returns the node that the connection belongs to.
@@ -99,6 +105,11 @@ func (c *Conn) Peer() Capabilities { return c.peer }
 
 // Transport returns the connection's transport.
 func (c *Conn) Transport() Transport { return c.transport }
+
+// IsRelayFor reports whether the peer only passes an application's requests on (RFC 6733 §2.4).
+func (c *Conn) IsRelayFor(app wire.Application) bool {
+	return !slices.Contains(c.peer.Applications, app)
+}
 
 // Authenticated reports whether a verified certificate names the peer's Origin-Host.
 func (c *Conn) Authenticated() bool { return c.authenticated }

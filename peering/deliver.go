@@ -4,7 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
+	"math/rand/v2"
+	"time"
 
 	"github.com/diameter-slf/slf/peering/wire"
 )
@@ -14,13 +15,16 @@ var ErrUnreachable = errors.New("no peer could be reached")
 
 // Delivery is a request for any one of several peers.
 type Delivery struct {
-	// Targets are tried in order, but those known to be down come last.
+	// Targets are tried in the order of a Tour.
 	Targets []URI
 	// Prepare returns the request for a connection, or nil to pass that peer
 	// over. Deliver changes the request's header.
 	Prepare func(*Conn) wire.Message
 	// Report, if set, is told of every target that was tried.
 	Report func(Hop)
+	// Request, if set, is what Prepare starts from. The targets' overload reports then count,
+	// which they send once Prepare adds OverloadFeatures.
+	Request wire.Message
 }
 
 // Hop is the outcome of trying one target.
@@ -32,6 +36,15 @@ type Hop struct {
 	Err    error
 }
 
+// AsksForAnother reports whether an answer says that another peer may do better (RFC 6733 §7.1.3).
+func AsksForAnother(answer wire.Message) bool {
+	if answer.Flags()&wire.FlagError == 0 {
+		return false
+	}
+	result := answer.Result()
+	return result == wire.TooBusy || result == wire.UnableToDeliver
+}
+
 // Deliver sends a request to the first target that takes it, and fails over
 // (RFC 6733 §5.5.4): after a request went unanswered, it goes on with the T bit
 // set. An answer of 3002 or 3004 is returned only if no later target does better.
@@ -39,29 +52,30 @@ func (n *Node) Deliver(ctx context.Context, d Delivery) (Hop, error) {
 	var fallback Hop
 	var failures []error
 	var unanswered bool
-	targets := slices.Clip(d.Targets)
-	for i := 0; i < len(targets) && ctx.Err() == nil; i++ {
-		conn, down := n.reach(targets[i])
-		if down && i < len(d.Targets) {
-			targets = append(targets, targets[i])
-			continue
+	tour := n.tourFor(d)
+	for ctx.Err() == nil {
+		host := tour.Next(time.Now())
+		if host == nil {
+			break
 		}
-		hop := n.try(ctx, Hop{Target: targets[i], Conn: conn}, d.Prepare, &unanswered)
+		hop := host.try(ctx, d.Prepare, &unanswered)
 		if d.Report != nil {
 			d.Report(hop)
 		}
-		if hop.Err != nil {
+		switch {
+		case hop.Err != nil:
 			failures = append(failures, hop.Err)
-		} else if hop.Answer.Flags()&wire.FlagError == 0 {
-			return hop, nil
-		} else if result := hop.Answer.Result(); result != wire.TooBusy && result != wire.UnableToDeliver {
-			return hop, nil
-		} else {
+		case AsksForAnother(hop.Answer):
 			fallback = hop
+		default:
+			return hop, nil
 		}
 	}
 	if fallback.Answer != nil {
 		return fallback, nil
+	}
+	if tour.Throttled {
+		failures = append(failures, ErrOverloaded)
 	}
 	if err := errors.Join(append(failures, ctx.Err())...); err != nil {
 		return Hop{}, fmt.Errorf("%w: %w", ErrUnreachable, err)
@@ -69,17 +83,25 @@ func (n *Node) Deliver(ctx context.Context, d Delivery) (Hop, error) {
 	return Hop{}, ErrUnreachable
 }
 
-// Ask is Conn.Exchange within the node's limit on the time for an answer.
-func (n *Node) Ask(ctx context.Context, conn *Conn, request wire.Message) (wire.Message, error) {
-	return conn.exchangeInService(ctx, request, n.limits.Answer)
+func (n *Node) tourFor(d Delivery) Tour {
+	tour := Tour{Hosts: make([]*Host, len(d.Targets)), Affinity: rand.Uint32(), Request: d.Request}
+	for i, uri := range d.Targets {
+		tour.Hosts[i] = n.Host(uri)
+	}
+	if d.Request != nil {
+		tour.Priority = d.Request.Find(wire.DRMP).Priority()
+	}
+	return tour
 }
 
-func (n *Node) try(ctx context.Context, hop Hop, prepare func(*Conn) wire.Message, unanswered *bool) Hop {
+func (h *Host) try(ctx context.Context, prepare func(*Conn) wire.Message, unanswered *bool) Hop {
+	hop, patience := Hop{Target: h.uri, Conn: h.Conn()}, h.node.limits.Answer
 	if hop.Conn == nil { // connecting counts towards the time for the answer
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, n.limits.Answer)
+		ctx, cancel = context.WithTimeout(ctx, patience)
 		defer cancel()
-		if hop.Conn, hop.Err = n.Connect(ctx, hop.Target); hop.Err != nil {
+		hop.Conn, hop.Err = h.Connect(ctx)
+		if hop.Err != nil {
 			return hop
 		}
 	}
@@ -92,7 +114,8 @@ func (n *Node) try(ctx context.Context, hop Hop, prepare func(*Conn) wire.Messag
 		if *unanswered {
 			request.SetFlags(request.Flags() | wire.FlagRetransmitted)
 		}
-		hop.Answer, hop.Err = n.Ask(ctx, hop.Conn, request)
+		h.noteApplication(request)
+		hop.Answer, hop.Err = hop.Conn.exchangeInService(ctx, request, h, patience)
 		*unanswered = *unanswered || hop.Err != nil && !errors.Is(hop.Err, ErrTooManyPending)
 	}
 	if hop.Err != nil {

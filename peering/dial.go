@@ -3,93 +3,85 @@ package peering
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"log/slog"
-	"net"
-	"strings"
+	"net/netip"
 
 	"github.com/diameter-slf/slf/peering/internal/peerstate"
 	"github.com/diameter-slf/slf/peering/internal/transport"
-	"github.com/diameter-slf/slf/peering/wire"
 )
 
-var errAlreadyConnected = errors.New("the peer is already connected another way")
-
 // dial is the initiator's side of the peer state machine, for one attempt.
-func (n *Node) dial(r *route) error {
+func (n *Node) dial(h *Host) error {
 	ctx, cancel := context.WithCancelCause(n.stopping)
 	defer cancel(nil)
 	ctx, stopTimer := context.WithTimeout(ctx, n.limits.Handshake)
 	defer stopTimer()
-	attempt := &dialing{cancel: cancel, done: make(chan struct{})}
-	defer close(attempt.done)
+	attempt := &dialing{cancel: cancel}
 
-	p, err := n.startDialing(r, attempt)
-	if err != nil {
-		return err
+	addresses, err := h.resolve(ctx)
+	p := n.startDialing(h, addresses, attempt)
+	if p == nil {
+		return nil
 	}
-	conn, err := n.openSocket(ctx, r)
+	var conn *Conn
+	if err == nil {
+		conn, err = n.openSocket(ctx, h, addresses)
+	}
 	if err == nil {
 		err = n.exchangeCapabilities(ctx, p, attempt, conn)
 	}
-	if err = n.finishDialing(r, p, attempt, conn, err); err == nil {
+	err = n.finishDialing(h, p, attempt, conn, err)
+	switch {
+	case err == nil:
 		n.running.Go(conn.receive)
-	} else if conn != nil {
+	case conn != nil:
 		conn.close(err)
-	} else if n.stopping.Err() == nil {
-		n.log(slog.LevelWarn, "cannot reach a peer", slog.String("peer", r.uri.String()), slog.String("error", err.Error()))
+	case n.stopping.Err() == nil && h.conn.Load() == nil:
+		n.log(slog.LevelWarn, "cannot reach a peer", slog.String("peer", h.uri.String()), slog.String("error", err.Error()))
 	}
 	return err
 }
 
-func (n *Node) startDialing(r *route, attempt *dialing) (*peer, error) {
-	for {
-		n.mu.Lock()
-		p := n.peerEntry(r.identity)
-		state, other := p.state, p.dialing
-		if state == peerstate.Closed {
-			p.dialing = attempt
-			n.step(p, peerstate.Start, nil)
-		}
-		n.mu.Unlock()
-		switch {
-		case state == peerstate.Closed:
-			return p, nil
-		case other == nil:
-			return nil, errAlreadyConnected
-		}
-		<-other.done // another URI with the same host
+// startDialing returns nil if the host has a connection without it.
+func (n *Node) startDialing(h *Host, addresses []netip.AddrPort, attempt *dialing) *peer {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.bindWithoutDialling(h, addresses) {
+		return nil
 	}
+	// Only a name that is free can enter the election now. Otherwise the CEA must say who is there.
+	p := &peer{}
+	if _, err := netip.ParseAddr(h.uri.Host); err != nil && n.peers[h.uri.Host] == nil {
+		p = n.peerEntry(h.uri.Host)
+	}
+	p.dialing = attempt
+	n.step(p, peerstate.Start, nil)
+	return p
 }
 
-func (n *Node) openSocket(ctx context.Context, r *route) (*Conn, error) {
-	addresses, err := n.resolve(ctx, r.uri)
+func (n *Node) openSocket(ctx context.Context, h *Host, addresses []netip.AddrPort) (*Conn, error) {
+	dial := transport.DialTCP
+	if h.uri.Transport == SCTP {
+		dial = transport.DialSCTP
+	}
+	socket, err := dial(ctx, n.config.SourceAddresses, addresses)
 	if err != nil {
 		return nil, err
 	}
-	var socket net.Conn
-	if r.uri.Transport == SCTP {
-		socket, err = transport.DialSCTP(ctx, addresses)
-	} else {
-		socket, err = transport.DialTCP(ctx, addresses)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if r.uri.Transport == TLS {
+	if h.uri.Transport == TLS {
 		config := &tls.Config{MinVersion: tls.VersionTLS12}
 		if n.config.TLS != nil {
 			config = n.config.TLS().Clone()
 		}
-		config.ServerName = r.uri.Host
+		config.ServerName = h.uri.Host
 		socket = tls.Client(socket, config)
 	}
-	return n.newConn(socket, r.uri.Transport, r)
+	return n.newConn(socket, h.uri.Transport, h)
 }
 
 func (n *Node) exchangeCapabilities(ctx context.Context, p *peer, attempt *dialing, conn *Conn) error {
 	interrupt := context.AfterFunc(ctx, func() { conn.close(context.Cause(ctx)) })
-	err := conn.secure(ctx, conn.route.uri)
+	err := conn.secure(ctx, conn.dialled.uri)
 	if err == nil {
 		n.mu.Lock()
 		if p.dialing == attempt {
@@ -108,44 +100,49 @@ func (n *Node) exchangeCapabilities(ctx context.Context, p *peer, attempt *diali
 }
 
 // finishDialing returns nil if conn is now the peer's open connection.
-func (n *Node) finishDialing(r *route, p *peer, attempt *dialing, conn *Conn, err error) error {
+func (n *Node) finishDialing(h *Host, p *peer, attempt *dialing, conn *Conn, err error) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if p.dialing != attempt {
+		n.bindToCaller(h)
 		return errLostElection
 	}
 	if err == nil && conn.key == p.key {
 		attempt.conn = conn
 		n.step(p, peerstate.IRcvCEA, nil)
+		n.bind(h, conn)
 		return nil
 	}
 	n.step(p, peerstate.IFailed, nil)
 	if err != nil {
-		// A peer that has dialled us first refuses a second connection, and so
-		// tells us which of our connections leads to this address.
-		var refused *RefusedError
-		if errors.As(err, &refused) && (refused.Result == wire.UnableToComply || refused.Result == wire.ElectionLost) {
-			if key := strings.ToLower(refused.OriginHost); n.peers[key] != nil {
-				r.identity = key
-			}
-		}
+		n.bindAfterFailure(h, err)
 		return err
 	}
+	h.isVacant = false
+	return n.electLate(h, attempt, conn)
+}
 
-	// Only the CEA has told us who this is, so the election comes late.
-	r.identity = conn.key
+// electLate is for a peer that only its CEA has named.
+func (n *Node) electLate(h *Host, attempt *dialing, conn *Conn) error {
 	if old := n.peers[conn.key]; old != nil {
-		if old.open == nil || old.open.route != nil || n.key > conn.key {
+		loser := old.open
+		switch {
+		case loser == nil:
+			return errAlreadyConnected
+		case !isOnePeer(conn, loser):
+			return errCollision(conn, loser)
+		case loser.dialled != nil || n.key > conn.key:
+			n.bind(h, loser)
 			return errAlreadyConnected
 		}
-		loser := old.open
 		n.step(old, peerstate.Disconnected, nil)
 		n.running.Go(func() { loser.close(errLostElection) })
 	}
-	p = n.peerEntry(conn.key)
+	p := n.peerEntry(conn.key)
 	p.dialing, attempt.conn = attempt, conn
 	for _, event := range []peerstate.Event{peerstate.Start, peerstate.IConnAck, peerstate.IRcvCEA} {
 		n.step(p, event, nil)
 	}
+	n.bind(h, conn)
 	return nil
 }

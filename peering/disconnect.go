@@ -59,7 +59,7 @@ func (c *Conn) Disconnect(ctx context.Context, cause DisconnectCause) {
 	ctx, cancel := context.WithTimeout(ctx, closingTime)
 	defer cancel()
 	dpr := c.node.NewRequest(wire.AppBase, wire.DisconnectPeer, "", wire.Uint32(wire.DisconnectCause, cause))
-	if _, err := c.exchange(ctx, dpr, forever); err == nil {
+	if _, err := c.exchange(ctx, dpr, nil, forever); err == nil {
 		c.awaitHandlers(ctx) // for requests that crossed the DPR
 		_ = c.out.Flush(ctx) // we are leaving either way
 	}

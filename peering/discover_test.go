@@ -3,6 +3,7 @@ package peering
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"sync/atomic"
 	"testing"
 
@@ -15,9 +16,17 @@ import (
 // serveDNS answers from the records, and counts the questions.
 func serveDNS(t *testing.T, records ...string) ([]string, *atomic.Int32) {
 	t.Helper()
-	var asked atomic.Int32
+	return serveDNSAt(udpSocket(t), records...)
+}
+
+func udpSocket(t *testing.T) net.PacketConn {
 	socket := Must(net.ListenPacket("udp", "127.0.0.1:0"))
 	t.Cleanup(func() { _ = socket.Close() })
+	return socket
+}
+
+func serveDNSAt(socket net.PacketConn, records ...string) ([]string, *atomic.Int32) {
+	var asked atomic.Int32
 	server := &dns.Server{PacketConn: socket, Handler: dns.HandlerFunc(func(w dns.ResponseWriter, question *dns.Msg) {
 		asked.Add(1)
 		reply := new(dns.Msg).SetReply(question)
@@ -89,4 +98,35 @@ func TestDiscoveredTLSPeerMustBelongToTheRealm(t *testing.T) {
 	}
 	Check(t, ask("one", "hosted.test"))
 	Fails(t, ask("two", "forged.test"), "does not name the realm forged.test")
+}
+
+func TestDiscoveryOutlivesItsDNSServers(t *testing.T) {
+	_, addr := serve(t, Config{})
+	silent, socket := udpSocket(t), udpSocket(t)
+	servers, _ := serveDNSAt(socket,
+		fmt.Sprintf(`_diameter._tcp.example.com. 1 SRV 1 1 %d server.example.com.`, Must(ParsePeer(addr)).Port), `server.example.com. A 127.0.0.1`)
+	node := newNode(t, "client", Config{DNSServers: []string{silent.LocalAddr().String(), servers[0]}})
+	ask := func() { Must(deliver(t.Context(), node, Must(node.Discover(t.Context(), Realm, wire.AppSIP))...)) }
+	search := func() *discoveredPeers {
+		node.mu.RLock()
+		defer node.mu.RUnlock()
+		return node.discovered[discoveryKey{Realm, wire.AppSIP}]
+	}
+	ask()
+	Check(t, socket.Close())
+	first := search()
+	Eventually(t, "the TTL to run out", func() error {
+		ask()
+		return Want(search() != first, true)
+	})
+	Receive(t, "the new search to fail", search().done)
+	ask()
+}
+
+func TestHostIsFoundInTheGivenDNSAndDialledFromTheGivenAddress(t *testing.T) {
+	listener := Listen(t)
+	servers, _ := serveDNS(t, `hss.test. A 127.0.0.1`)
+	node := newNode(t, "client", Config{DNSServers: servers, SourceAddresses: []netip.Addr{netip.IPv6Loopback(), netip.MustParseAddr("127.0.0.9")}})
+	Check(t, node.Keep(named("hss.test", listener)))
+	Contains(t, AcceptRaw(t, listener, "hss.test").RemoteAddr().String(), "127.0.0.9:")
 }

@@ -12,117 +12,76 @@ import (
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
-// ErrTooManyPending is returned when a connection has its limit of unanswered requests.
-var ErrTooManyPending = errors.New("too many requests to this peer are unanswered")
-
-type outcome struct {
-	answer wire.Message
-	err    error
-}
-
-type pendingRequest struct {
-	command wire.Command
-	outcome chan<- outcome
-}
+const forever = time.Duration(math.MaxInt64 / 2)
 
 // Exchange sends a request and returns its answer. It overwrites the request's
 // Hop-by-Hop Identifier. It fails at once if the peer becomes suspect or leaves.
 func (c *Conn) Exchange(ctx context.Context, request wire.Message) (wire.Message, error) {
-	return c.exchangeInService(ctx, request, forever)
+	return c.exchangeInService(ctx, request, nil, forever)
 }
 
-func (c *Conn) exchangeInService(ctx context.Context, request wire.Message, patience time.Duration) (wire.Message, error) {
+// Ask is Conn.Exchange within the node's limit on the time for an answer.
+func (n *Node) Ask(ctx context.Context, conn *Conn, request wire.Message) (wire.Message, error) {
+	return conn.exchangeInService(ctx, request, nil, n.limits.Answer)
+}
+
+func (c *Conn) exchangeInService(ctx context.Context, request wire.Message, host *Host, patience time.Duration) (wire.Message, error) {
 	if len(request) < wire.HeaderLen || request.Length() != len(request) || !request.IsRequest() {
 		return nil, errors.New("the message is not a sealed request")
 	}
 	if !c.InService() {
 		return nil, c.outOfService()
 	}
-	return c.exchange(ctx, request, patience)
+	return c.exchange(ctx, request, host, patience)
 }
 
-// waiter is what one exchange waits with. A proxy would otherwise spend much of its time making them.
+// waiter is the Awaiter of a caller that blocks.
 type waiter struct {
-	result chan outcome
-	timer  *time.Timer
+	done   chan struct{}
+	answer wire.Message
+	err    error
 }
 
-var waiters = sync.Pool{New: func() any { return &waiter{make(chan outcome, 1), time.NewTimer(forever)} }}
+var waiters = sync.Pool{New: func() any { return &waiter{done: make(chan struct{}, 1)} }}
 
-const forever = time.Duration(math.MaxInt64)
+func (w *waiter) Answered(_ *Conn, answer wire.Message, _ time.Time) {
+	w.answer = slices.Clone(answer)
+	w.done <- struct{}{}
+}
 
-func (c *Conn) exchange(ctx context.Context, request wire.Message, patience time.Duration) (wire.Message, error) {
-	id, w := c.hopByHop.Add(1), waiters.Get().(*waiter)
-	request.SetHopByHop(id)
-	if err := c.addPending(id, pendingRequest{request.Command(), w.result}); err != nil {
+func (w *waiter) Failed(err error) {
+	w.err = err
+	w.done <- struct{}{}
+}
+
+// exchange takes a host if the outcome counts for its health.
+func (c *Conn) exchange(ctx context.Context, request wire.Message, host *Host, patience time.Duration) (wire.Message, error) {
+	if ctx.Err() != nil {
+		return nil, fmt.Errorf("not sent: %w", context.Cause(ctx))
+	}
+	w := waiters.Get().(*waiter)
+	c.mu.Lock()
+	err := c.addPending(request, request.Find(wire.DRMP).Priority(), c.newPending(w, host, time.Now(), patience))
+	c.mu.Unlock()
+	if err != nil {
 		return nil, err
 	}
-	w.timer.Reset(patience)
-	err := c.out.QueueUntil(ctx, w.timer.C, request)
-	if err == nil {
-		c.counts.sent.Add(1)
-		select {
-		case o := <-w.result:
-			waiters.Put(w) // only now is it sure that nothing more is sent to it
-			if tap := c.node.tap.Load(); tap != nil && o.err == nil {
-				(*tap)(c, request, o.answer)
-			}
-			return o.answer, o.err
-		case <-w.timer.C:
-			err = fmt.Errorf("no answer: %w", context.DeadlineExceeded)
-		case <-ctx.Done():
-			err = fmt.Errorf("no answer: %w", context.Cause(ctx))
+	id := request.HopByHop()
+	if err := c.out.QueueUntil(ctx, w.done, request); err != nil {
+		c.takePending(id, request.Command())
+		return nil, err
+	}
+	c.counts.sent.Add(1)
+	select {
+	case <-w.done:
+		answer, err := w.answer, w.err
+		w.answer, w.err = nil, nil
+		waiters.Put(w) // only now is it sure that nothing more is sent to it
+		return answer, err
+	case <-ctx.Done():
+		if host == nil { // a host's answer still says how well it is
+			c.takePending(id, request.Command())
 		}
+		return nil, fmt.Errorf("no answer: %w", context.Cause(ctx))
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	delete(c.pending, id)
-	return nil, err
-}
-
-func (c *Conn) addPending(id uint32, p pendingRequest) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case c.life.Err() != nil:
-		return c.Err()
-	case len(c.pending) >= c.node.limits.InFlight && p.command != wire.DisconnectPeer:
-		return ErrTooManyPending
-	case c.pending == nil:
-		c.pending = map[uint32]pendingRequest{}
-	}
-	c.pending[id] = p
-	return nil
-}
-
-func (c *Conn) receiveAnswer(m wire.Message, now time.Time) {
-	if m.Application() == wire.AppBase && m.Command() == wire.DeviceWatchdog {
-		c.heardFrom(now, true)
-		return
-	}
-	c.mu.Lock()
-	p, awaited := c.pending[m.HopByHop()]
-	if awaited = awaited && p.command == m.Command(); awaited {
-		delete(c.pending, m.HopByHop())
-	}
-	c.mu.Unlock()
-	if !awaited { // RFC 6733 §3
-		return
-	}
-	if m.Version() != wire.Version || m.Length() != len(m) {
-		p.outcome <- outcome{err: fmt.Errorf("the answer has version %d and %d bytes; the limit is %d", m.Version(), m.Length(), c.node.limits.MessageSize)}
-	} else if fault := m.AVPs().Validate(c.node.limits.Nesting); fault != nil {
-		p.outcome <- outcome{err: fmt.Errorf("malformed answer: %w", fault)}
-	} else {
-		p.outcome <- outcome{answer: slices.Clone(m)}
-	}
-}
-
-func (c *Conn) failPending(cause error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, p := range c.pending {
-		p.outcome <- outcome{err: cause}
-	}
-	c.pending = nil
 }

@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/diameter-slf/slf/peering/internal/overload"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -33,32 +34,52 @@ func (n *Node) work(request *Request) {
 	}
 }
 
-func (c *Conn) startHandler(request wire.Message) bool {
+// startHandler reports false if the connection has no room for the request.
+func (c *Conn) startHandler(request *Request) bool {
 	limit := c.node.limits.InFlight
-	if isLookup := c.node.config.IsLookup; isLookup != nil && isLookup(request) {
+	if isLookup := c.node.config.IsLookup; isLookup != nil && isLookup(request.Message) {
 		limit *= 2
 	}
+	arrival := overload.Admitted
 	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.handlers >= limit {
-		return false
+	switch {
+	case c.handlers >= roomAt(limit, request.Priority()):
+		arrival = overload.Refused
+	case c.handlers >= c.node.limits.InFlight*crowdedAt/100:
+		arrival = overload.Crowded
 	}
-	c.handlers++
-	return true
+	if arrival != overload.Refused {
+		c.handlers++
+	}
+	c.mu.Unlock()
+	if reporting := c.node.reporting; reporting != nil {
+		reporting.Note(arrival, c.node.momentOf(request.Received))
+	}
+	return arrival != overload.Refused
 }
 
-func (c *Conn) runHandler(request *Request) {
-	m := request.Message
-	answer := c.callHandler(c.life, request)
-	c.count(Kind{m.Application(), m.Command(), answer.Result()}, 1, time.Since(request.Received))
-	if tap := c.node.tap.Load(); tap != nil {
-		(*tap)(c, m, answer)
-	}
-	_ = c.out.Queue(c.life, answer) // it fails only on a connection that has ended
+// crowdedAt is in percent of Limits.InFlight.
+const crowdedAt = 90
 
+func (c *Conn) runHandler(request *Request) {
+	answer := c.callHandler(c.life, request)
+	c.noteAnswer(request.Message, answer, answer.Result(), time.Since(request.Received))
+	_ = c.out.Queue(c.life, answer) // it fails only on a connection that has ended
+	c.endHandler()
+}
+
+func (c *Conn) noteAnswer(request, answer wire.Message, result wire.Result, latency time.Duration) {
+	c.count(Kind{request.Application(), request.Command(), result}, 1, latency)
+	if tap := c.node.tap.Load(); tap != nil {
+		(*tap)(c, request, answer)
+	}
+}
+
+func (c *Conn) endHandler() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.handlers--; c.handlers == 0 && c.idle != nil {
+	c.handlers--
+	if c.handlers == 0 && c.idle != nil {
 		close(c.idle)
 		c.idle = nil
 	}

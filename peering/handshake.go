@@ -105,7 +105,7 @@ func (c *Conn) learnPeer(m wire.Message) *wire.Fault {
 	switch allow := c.node.config.Allow; {
 	case c.key == c.node.key:
 		return wire.NewFault(wire.UnknownPeer, "the peer uses this node's own Origin-Host")
-	case c.route == nil && len(allow) > 0 && !allow.Contains(c):
+	case c.dialled == nil && len(allow) > 0 && !allow.Contains(c):
 		return wire.NewFault(wire.UnknownPeer, "this peer is not on the allow-list")
 	case !c.certificateCovers(c.key):
 		return wire.NewFault(wire.UnknownPeer, "the certificate does not name the Origin-Host")

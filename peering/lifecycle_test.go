@@ -177,12 +177,13 @@ func TestSecondConnectionOfALivePeerIsRefused(t *testing.T) {
 }
 
 func TestRestartedPeerReplacesItsSilentConnection(t *testing.T) {
-	_, addr := serve(t, Config{})
-	first, second := OpenRaw(t, addr, rawHost), DialRaw(t, addr, rawHost)
-	cer := second.CER(ApplicationAVP(wire.AppSIP), wire.Uint32(wire.OriginStateID, uint32(7)))
-	Equal(t, "CEA", second.Ask(cer).Result(), wire.Success)
-	first.ExpectClose()
-	stillServes(t, second)
+	for name, state := range map[string]wire.AVP{"with a new Origin-State-Id": wire.Uint32(wire.OriginStateID, uint32(7)), "with none": nil} {
+		_, addr := serve(t, Config{})
+		first, second := OpenRaw(t, addr, rawHost), DialRaw(t, addr, rawHost)
+		Equal(t, "CEA "+name, second.Ask(second.CER(ApplicationAVP(wire.AppSIP), state)).Result(), wire.Success)
+		first.ExpectClose()
+		stillServes(t, second)
+	}
 }
 
 func TestElection(t *testing.T) {

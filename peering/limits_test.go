@@ -146,3 +146,30 @@ func TestChurnLeaksNothing(t *testing.T) {
 			Want(max(runtime.NumGoroutine(), goroutinesBefore), goroutinesBefore), Want(max(descriptors(), descriptorsBefore), descriptorsBefore))
 	})
 }
+
+func TestCrowdedNodeShedsByPriorityAndReportsIt(t *testing.T) {
+	const room = 10
+	_, addr := serve(t, Config{ReportOverload: true, Limits: Limits{InFlight: room}, Handler: HandlerFunc(func(ctx context.Context, r *Request) wire.Message {
+		if r.Message.Command() == wire.ServerAssignment {
+			<-ctx.Done()
+		}
+		return r.Answer(wire.Success)
+	})})
+	p := OpenRaw(t, addr, rawHost)
+	ask := func(priority wire.Priority) wire.Message {
+		return p.Ask(p.LIR("sip:a@b", wire.Uint32(wire.DRMP, priority), OverloadFeatures()))
+	}
+	for range room / 2 {
+		p.Send(p.SIP(wire.ServerAssignment))
+	}
+	Equal(t, "the lowest, when half full", ask(wire.LowestPriority).Result(), wire.TooBusy)
+	for range room / 2 {
+		p.Send(p.SIP(wire.ServerAssignment))
+	}
+	Equal(t, "the default, when full", ask(wire.DefaultPriority).Result(), wire.TooBusy)
+	Equal(t, "the highest", ask(wire.HighestPriority).Result(), wire.Success)
+	Eventually(t, "a report", func() error {
+		percent, _ := ask(wire.DefaultPriority).Find(wire.OCOLR).Members().Find(wire.OCReductionPercentage).Uint32()
+		return Want(percent >= 50, true)
+	})
+}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"math/rand/v2"
 	"net"
 	"slices"
@@ -17,6 +16,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/diameter-slf/slf/peering/internal/overload"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -38,6 +38,9 @@ type Node struct {
 	key    string // Origin-Host in lower case
 	origin []byte // Origin-Host and Origin-Realm, encoded
 
+	started   time.Time
+	reporting *overload.Reporting // nil unless the node reports its overload
+
 	endToEnd atomic.Uint32
 	sessions atomic.Uint64
 	traffic  traffic
@@ -51,13 +54,15 @@ type Node struct {
 	running     sync.WaitGroup
 	idleWorkers chan *Request
 
-	mu         sync.RWMutex
-	listeners  []net.Listener
-	conns      map[*Conn]struct{}
-	accepted   int
-	peers      map[string]*peer
-	routes     map[URI]*route
-	discovered map[discoveryKey]*discoveredPeers
+	mu            sync.RWMutex
+	listeners     []net.Listener
+	conns         map[*Conn]struct{}
+	accepted      int
+	peers         map[string]*peer
+	hosts         map[URI]*Host
+	watched       []*Host
+	probesWatched bool
+	discovered    map[discoveryKey]*discoveredPeers
 }
 
 // NewNode returns a node with no listener and no peer yet.
@@ -78,8 +83,12 @@ func NewNode(config Config) (*Node, error) {
 		logLimit:    rate.NewLimiter(logLinesPerSecond, logBurst),
 		conns:       map[*Conn]struct{}{},
 		peers:       map[string]*peer{},
-		routes:      map[URI]*route{},
+		hosts:       map[URI]*Host{},
+		started:     time.Now(),
 		discovered:  map[discoveryKey]*discoveredPeers{},
+	}
+	if config.ReportOverload {
+		n.reporting = overload.NewReporting(n.started)
 	}
 	n.inline, _ = config.Handler.(InlineHandler)
 	n.stopping, n.stop = context.WithCancel(context.Background())
@@ -88,11 +97,19 @@ func NewNode(config Config) (*Node, error) {
 	return n, nil
 }
 
+// moment is a time on the node's own clock, which is cheap to store and compare.
+type moment = time.Duration
+
+func (n *Node) momentOf(t time.Time) moment { return max(1, t.Sub(n.started)) }
+
 // OriginHost returns the node's identity.
 func (n *Node) OriginHost() string { return n.config.OriginHost }
 
 // OriginRealm returns the node's realm.
 func (n *Node) OriginRealm() string { return n.config.OriginRealm }
+
+// Limits returns those in force, with their defaults.
+func (n *Node) Limits() Limits { return n.limits }
 
 // NewSessionID returns a Session-Id that is unique for good (RFC 6733 §8.8).
 func (n *Node) NewSessionID() string {
@@ -118,15 +135,31 @@ func (n *Node) NewRequest(app wire.Application, command wire.Command, sessionID 
 func (n *Node) Shutdown(ctx context.Context) {
 	n.mu.Lock()
 	n.stop()
-	listeners, conns := n.listeners, slices.Collect(maps.Keys(n.conns))
+	listeners := n.listeners
 	n.listeners = nil
+	var callers, hosts []*Conn
+	for conn := range n.conns {
+		if len(conn.hosts) > 0 {
+			hosts = append(hosts, conn)
+		} else {
+			callers = append(callers, conn)
+		}
+	}
 	n.mu.Unlock()
 
 	for _, listener := range listeners {
 		_ = listener.Close() // nothing is lost with a listener
 	}
+	// Hosts are left last, since the others' requests may be waiting for them.
 	var leaving sync.WaitGroup
-	for _, conn := range conns {
+	for _, conn := range callers {
+		leaving.Go(func() { conn.Disconnect(ctx, Rebooting) })
+	}
+	for _, conn := range hosts {
+		leaving.Go(func() { conn.awaitHandlers(ctx) })
+	}
+	leaving.Wait()
+	for _, conn := range hosts {
 		leaving.Go(func() { conn.Disconnect(ctx, Rebooting) })
 	}
 	leaving.Wait()

@@ -3,7 +3,6 @@ package peering
 import (
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/diameter-slf/slf/peering/internal/peerstate"
@@ -28,7 +27,6 @@ type peer struct {
 type dialing struct {
 	cancel context.CancelCauseFunc
 	conn   *Conn
-	done   chan struct{}
 }
 
 // candidate is the responder's side: a connection whose CER awaits its CEA.
@@ -42,10 +40,7 @@ type candidate struct {
 func (n *Node) Peer(originHost string) *Conn {
 	n.mu.RLock()
 	defer n.mu.RUnlock()
-	if p := n.peers[strings.ToLower(originHost)]; p != nil {
-		return p.open
-	}
-	return nil
+	return n.openConn(originHost)
 }
 
 func (n *Node) peerEntry(key string) *peer {
@@ -79,6 +74,7 @@ func (n *Node) step(p *peer, event peerstate.Event, arriving *candidate) {
 	if action&peerstate.ROpen != 0 {
 		p.open = p.held.conn
 		p.open.begin(p.held.cea)
+		n.bindVacant(p.open)
 	}
 	if action&(peerstate.ROpen|peerstate.RDisc) != 0 {
 		p.held.verdict <- action&peerstate.ROpen != 0
@@ -93,7 +89,7 @@ func (n *Node) step(p *peer, event peerstate.Event, arriving *candidate) {
 // admit runs R-Conn-CER. It sends cea if the connection is the one to keep.
 func (n *Node) admit(c *Conn, cea wire.Message) *wire.Fault {
 	if old := n.Peer(c.key); old != nil {
-		old.yieldIfDead(c)
+		old.yieldIfDead()
 	}
 	arriving := &candidate{conn: c, cea: cea, verdict: make(chan bool, 1)}
 	n.mu.Lock()
@@ -120,17 +116,14 @@ func (n *Node) admit(c *Conn, cea wire.Message) *wire.Fault {
 	}
 }
 
-// yieldIfDead closes c if its peer has evidently left it behind. A peer that
-// reconnects may be here before the end of its old connection is.
-func (c *Conn) yieldIfDead(successor *Conn) {
-	heard := c.probe()
+// yieldIfDead closes c if its peer has evidently left it behind. A peer that reconnects may be here
+// before the end of its old connection is, and many send no Origin-State-Id to tell of a restart.
+func (c *Conn) yieldIfDead() {
 	select {
-	case <-heard:
+	case <-c.probe():
 	case <-c.Done():
 	case <-time.After(duplicateGrace):
-		if successor.peer.OriginStateID != c.peer.OriginStateID { // RFC 6733 §8.16
-			c.close(errors.New("the peer has restarted"))
-		}
+		c.close(errors.New("the peer has connected again, and is silent here"))
 	}
 }
 
@@ -138,14 +131,12 @@ func (c *Conn) yieldIfDead(successor *Conn) {
 func (n *Node) forget(c *Conn, key string, cause error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if _, known := n.conns[c]; known && c.route == nil {
+	if _, known := n.conns[c]; known && c.dialled == nil {
 		n.accepted--
 	}
 	delete(n.conns, c)
 	if p := n.peers[key]; p != nil && p.open == c {
 		n.step(p, peerstate.Disconnected, nil)
-		if c.route != nil {
-			c.route.connectionEnded(cause, time.Since(c.since), n.limits.Reconnect)
-		}
 	}
+	n.unbind(c, cause)
 }

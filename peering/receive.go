@@ -42,6 +42,8 @@ type receiver struct {
 	tokens     float64
 	refilled   time.Time
 	leaveAsked bool
+	// hasDeferred says that answers are queued from elsewhere, which only this goroutine can hold back.
+	hasDeferred bool
 }
 
 func (c *Conn) receive() {
@@ -104,7 +106,12 @@ func (r *receiver) serveBuffered() error {
 }
 
 func (r *receiver) flush() error {
-	if r.serveGathered(); len(r.answers) == 0 {
+	r.serveGathered()
+	if r.hasDeferred {
+		r.hasDeferred = false
+		_ = r.out.Queue(r.life, nil) // which waits for room; a failure has closed the connection
+	}
+	if len(r.answers) == 0 {
 		return nil
 	}
 	r.tally.flush(r.Conn, time.Since(r.now))
@@ -120,7 +127,7 @@ func (r *receiver) serveRequest(m wire.Message) {
 	fault := request.scan(m)
 	switch app := m.Application(); {
 	case fault != nil, app == wire.AppBase:
-	case r.tokens < 1:
+	case r.tokens < 1 && !r.mayBorrow(request.Priority()):
 		fault = overRate
 	case !node.relays && !slices.Contains(node.config.Applications, app):
 		r.tokens, fault = r.tokens-1, otherApplication
@@ -139,6 +146,12 @@ func (r *receiver) serveRequest(m wire.Message) {
 	r.account(request)
 }
 
+// mayBorrow lets requests of a higher priority go somewhat beyond the peer's rate.
+func (r *receiver) mayBorrow(priority wire.Priority) bool {
+	rate := r.node.limits.Rate
+	return r.tokens-1 >= float64(rate-roomAt(rate, priority))
+}
+
 // serveGathered has the handler answer inline what it can, and starts it on the rest.
 func (r *receiver) serveGathered() {
 	requests := r.requests[:r.gathered]
@@ -149,7 +162,9 @@ func (r *receiver) serveGathered() {
 		switch request := &requests[i]; {
 		case request.answerEnd > 0:
 			r.account(request)
-		case r.startHandler(request.Message):
+		case request.isDeferred:
+			r.hasDeferred = true
+		case r.startHandler(request):
 			detached := *request
 			detached.Message = slices.Clone(request.Message)
 			r.node.dispatch(&detached)

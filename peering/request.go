@@ -29,7 +29,7 @@ type InlineHandler interface {
 	Handler
 	// AppendAnswers gets one or more requests that were received together. It
 	// appends answers to dst with their methods, and leaves those that it does
-	// not answer to ServeDiameter. It must not block, nor keep the requests.
+	// not answer or defer to ServeDiameter. It must not block, nor keep the requests.
 	AppendAnswers(dst []byte, requests []Request) []byte
 }
 
@@ -45,6 +45,9 @@ type Request struct {
 	echoes       [maxEchoes]uint32
 	echoCount    uint8
 	hasProxyInfo bool
+	priority     uint32 // the offset of DRMP
+	reacts       bool   // it has OC-Supported-Features
+	isDeferred   bool
 	// listed are the first of OtherAVPs. Any more follow from unlisted, an offset in the message's AVPs.
 	listed      [maxListed]uint32
 	listedCount uint8
@@ -68,6 +71,17 @@ func (r *Request) SessionID() []byte {
 	}
 	return r.avpAt(r.session).Data()
 }
+
+// Priority is that of the request's DRMP.
+func (r *Request) Priority() wire.Priority {
+	if r.priority == 0 {
+		return wire.DefaultPriority
+	}
+	return r.avpAt(r.priority).Priority()
+}
+
+// ReactsToOverload reports whether the sender takes overload reports (RFC 7683 §5.1.1).
+func (r *Request) ReactsToOverload() bool { return r.reacts }
 
 // AnswerStatelessly has the answer say NO_STATE_MAINTAINED, whatever the request
 // asked for. It changes the request's own Auth-Session-State to that.
@@ -111,8 +125,11 @@ func echoesApplication(h wire.Header) bool {
 		h.Command != wire.ReAuth && h.Command != wire.AbortSession && h.Command != wire.SessionTermination
 }
 
-// EndAnswer appends the request's Proxy-Info, in order, and seals the answer.
+// EndAnswer appends any overload report and the request's Proxy-Info, in order, and seals the answer.
 func (r *Request) EndAnswer(dst []byte) []byte {
+	if r.reacts && r.Conn.node.reporting != nil {
+		dst = append(dst, r.Conn.node.reporting.AVPs()...)
+	}
 	if r.hasProxyInfo {
 		for avp := range r.Message.AVPs().Each(wire.ProxyInfo) {
 			if avp.Validate(r.Conn.node.limits.Nesting) == nil {

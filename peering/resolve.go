@@ -2,7 +2,9 @@ package peering
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -17,6 +19,8 @@ const (
 	maxDiscoveredRealms = 1024
 	// A search that found nothing is not repeated sooner than this.
 	discoveryRetry = time.Second
+	// Peers whose records have run out serve if new ones take longer than this, or cannot be had.
+	refreshPatience = 300 * time.Millisecond
 )
 
 type discoveryKey struct {
@@ -30,12 +34,16 @@ type discoveredPeers struct {
 	addresses map[URI][]netip.AddrPort
 	err       error
 	expires   time.Time
+	// stale is what the search before found, if anything, and staleFrom when that may be used.
+	stale     *discoveredPeers
+	staleFrom time.Time
 }
 
 func (d *discoveredPeers) expired() bool { return !d.expires.IsZero() && time.Now().After(d.expires) }
 
 // Discover finds a realm's peers for an application by NAPTR and SRV records,
-// best first (RFC 6733 §5.2, RFC 6408). Results are kept for their DNS TTL.
+// best first (RFC 6733 §5.2, RFC 6408). Results are kept for their DNS TTL, and
+// beyond it while no DNS server answers.
 func (n *Node) Discover(ctx context.Context, realm string, app wire.Application) ([]URI, error) {
 	if err := CheckIdentity(realm); err != nil {
 		return nil, fmt.Errorf("realm %q: %w", realm, err)
@@ -47,6 +55,20 @@ func (n *Node) Discover(ctx context.Context, realm string, app wire.Application)
 	select {
 	case <-found.done:
 		return slices.Clone(found.uris), found.err
+	default:
+	}
+	n.mu.RLock()
+	stale := found.stale
+	n.mu.RUnlock()
+	var overdue <-chan time.Time
+	if stale != nil {
+		overdue = time.After(time.Until(found.staleFrom))
+	}
+	select {
+	case <-found.done:
+		return slices.Clone(found.uris), found.err
+	case <-overdue:
+		return slices.Clone(stale.uris), nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -55,13 +77,12 @@ func (n *Node) Discover(ctx context.Context, realm string, app wire.Application)
 func (n *Node) startDiscovery(key discoveryKey) (*discoveredPeers, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if found := n.discovered[key]; found != nil && !found.expired() {
-		return found, nil
+	last := n.discovered[key]
+	if last != nil && !last.expired() {
+		return last, nil
 	}
-	for key, found := range n.discovered {
-		if found.expired() {
-			delete(n.discovered, key)
-		}
+	if len(n.discovered) >= maxDiscoveredRealms {
+		maps.DeleteFunc(n.discovered, func(_ discoveryKey, found *discoveredPeers) bool { return found.expired() })
 	}
 	if n.stopping.Err() != nil {
 		return nil, ErrStopped
@@ -69,6 +90,9 @@ func (n *Node) startDiscovery(key discoveryKey) (*discoveredPeers, error) {
 		return nil, fmt.Errorf("peers of %d realms are already discovered", maxDiscoveredRealms)
 	}
 	found := &discoveredPeers{done: make(chan struct{}), addresses: map[URI][]netip.AddrPort{}}
+	if last != nil && len(last.uris) > 0 {
+		found.stale, found.staleFrom, found.addresses = last, time.Now().Add(refreshPatience), last.addresses
+	}
 	n.discovered[key] = found
 	n.running.Go(func() { n.discover(key, found) })
 	return found, nil
@@ -84,7 +108,13 @@ func (n *Node) discover(key discoveryKey, found *discoveredPeers) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	defer close(found.done)
-	found.err, found.expires = err, time.Now().Add(max(ttl, discoveryRetry))
+	stale := found.stale
+	found.stale, found.expires = nil, time.Now().Add(max(ttl, discoveryRetry))
+	if stale != nil && errors.Is(err, discovery.ErrNoAnswer) {
+		found.uris = stale.uris
+		return
+	}
+	found.err, found.addresses = err, map[URI][]netip.AddrPort{}
 	for _, peer := range peers {
 		uri := URI{Host: peer.Host, Port: peer.Port, Transport: Transport(peer.Transport)}
 		if uri.Port == 0 {
@@ -109,6 +139,24 @@ func (n *Node) discoveredAs(uri URI) (realm string, addresses []netip.AddrPort) 
 	return "", nil
 }
 
+// resolve falls back on the addresses that the host had, if the DNS gives no answer.
+func (h *Host) resolve(ctx context.Context) ([]netip.AddrPort, error) {
+	n := h.node
+	ctx, cancel := context.WithTimeout(ctx, n.limits.Handshake*3/4)
+	defer cancel()
+	addresses, err := n.resolve(ctx, h.uri)
+	failure, isDNS := errors.AsType[*net.DNSError](err)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch {
+	case err == nil:
+		h.addresses = addresses
+	case h.addresses != nil && (errors.Is(err, discovery.ErrNoAnswer) || isDNS && !failure.IsNotFound):
+		return h.addresses, nil
+	}
+	return addresses, err
+}
+
 func (n *Node) resolve(ctx context.Context, uri URI) ([]netip.AddrPort, error) {
 	for host, addresses := range n.config.Hosts {
 		if strings.EqualFold(host, uri.Host) && len(addresses) > 0 {
@@ -123,7 +171,18 @@ func (n *Node) resolve(ctx context.Context, uri URI) ([]netip.AddrPort, error) {
 	if _, addresses := n.discoveredAs(uri); addresses != nil {
 		return addresses, nil
 	}
-	return lookupHost(ctx, uri.Host, uri.Port)
+	if _, err := netip.ParseAddr(uri.Host); err == nil || len(n.config.DNSServers) == 0 {
+		return lookupHost(ctx, uri.Host, uri.Port)
+	}
+	ips, ownErr := discovery.Addresses(ctx, n.config.DNSServers, uri.Host)
+	if len(ips) > 0 {
+		return withPort(ips, uri.Port), nil
+	}
+	addresses, err := lookupHost(ctx, uri.Host, uri.Port)
+	if err != nil {
+		return nil, errors.Join(ownErr, err)
+	}
+	return addresses, nil
 }
 
 // lookupHost returns at least one address, IPv4 first.
@@ -132,12 +191,15 @@ func lookupHost(ctx context.Context, host string, port uint16) ([]netip.AddrPort
 	if err != nil {
 		return nil, err
 	}
-	var addresses []netip.AddrPort
+	return withPort(ips, port), nil
+}
+
+func withPort(ips []netip.Addr, port uint16) (addresses []netip.AddrPort) {
 	for _, ip := range ips {
 		addresses = append(addresses, netip.AddrPortFrom(ip.Unmap(), port))
 	}
 	slices.SortStableFunc(addresses, func(a, b netip.AddrPort) int { return a.Addr().BitLen() - b.Addr().BitLen() })
-	return addresses, nil
+	return addresses
 }
 
 func parseAddresses(texts []string, port uint16) ([]netip.AddrPort, error) {

@@ -1,18 +1,18 @@
 package peering
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"maps"
 	"net/netip"
 	"time"
-
-	"github.com/diameter-slf/slf/internal/pace"
 )
 
 const (
-	maxRoutes    = 4096
+	// Beyond so many hosts, those that are idle are forgotten.
+	maxHosts     = 4096
 	firstBackoff = 100 * time.Millisecond
 	// A waiting request may start a new attempt this soon after a failed one.
 	demandBackoff = time.Second
@@ -20,19 +20,26 @@ const (
 	stableAfter = time.Second
 )
 
-// route is what we know about reaching one URI, guarded by Node.mu.
+// route is how dialling a host has gone, guarded by Node.mu.
 type route struct {
-	uri      URI
-	identity string // the Origin-Host expected there, if known
-	kept     bool
+	// A static peer, and a host of Node.Watch, are kept connected.
+	isStatic, isWatched bool
+	hasKeeper           bool
 
-	attempt  chan struct{} // open while we dial
-	failure  error
-	failedAt time.Time
-	backoff  time.Duration
-	wasDown  bool // the last connection broke, so the next must prove itself
-	declined bool // the peer's DPR asked us to stay away
+	attempt   chan struct{} // open while we dial
+	attemptAt time.Time
+	failure   error
+	failedAt  time.Time
+	backoff   time.Duration
+	wasDown   bool // the last connection broke, so the next must prove itself
+	declined  bool // the peer's DPR asked us to stay away
+	// isVacant says that nobody answered the last attempt, so the host may be one that only dials us.
+	isVacant bool
+	// addresses are the last that were resolved. They serve while the DNS is down.
+	addresses []netip.AddrPort
 }
+
+func (r *route) isKept() bool { return r.isStatic || r.isWatched }
 
 func (r *route) fail(cause error, limit time.Duration) {
 	r.failure, r.failedAt = cause, time.Now()
@@ -58,68 +65,69 @@ func declines(cause error) bool {
 	return errors.As(cause, &leave) && leave.ByPeer && leave.Cause != Rebooting
 }
 
-func (n *Node) routeTo(uri URI) (*route, error) {
-	if n.stopping.Err() != nil {
-		return nil, ErrStopped
+// hostAt is Host for a caller that holds n.mu.
+func (n *Node) hostAt(uri URI) *Host {
+	if h := n.hosts[uri]; h != nil {
+		return h
 	}
-	if r := n.routes[uri]; r != nil {
-		return r, nil
+	if len(n.hosts) >= maxHosts {
+		maps.DeleteFunc(n.hosts, func(_ URI, h *Host) bool { return !h.isKept() && h.attempt == nil && h.conn.Load() == nil })
 	}
-	if len(n.routes) >= maxRoutes {
-		for uri, r := range n.routes {
-			if !r.kept && r.attempt == nil && n.openConn(r) == nil {
-				delete(n.routes, uri)
-			}
-		}
+	h := n.newHost(uri)
+	if len(n.hosts) < maxHosts {
+		n.hosts[uri] = h
 	}
-	if len(n.routes) >= maxRoutes {
-		return nil, fmt.Errorf("%d peers are already dialled", maxRoutes)
-	}
-	r := &route{uri: uri}
-	if _, err := netip.ParseAddr(uri.Host); err != nil {
-		r.identity = uri.Host
-	}
-	n.routes[uri] = r
-	return r, nil
+	return h
 }
 
-// openConn returns the connection that serves the route, whoever dialled it.
-// For TLS that is only one whose certificate we have checked.
-func (n *Node) openConn(r *route) *Conn {
-	if r == nil {
+// enlist makes sure that a host which was forgotten, or found no room, is known before it is dialled.
+func (n *Node) enlist(h *Host) error {
+	switch {
+	case n.stopping.Err() != nil:
+		return ErrStopped
+	case h.uri == URI{}:
+		return errors.New("the peer has gone")
+	case n.hosts[h.uri] != nil:
 		return nil
+	case len(n.hosts) >= maxHosts:
+		return fmt.Errorf("%d peers are already dialled", maxHosts)
 	}
-	if p := n.peers[r.identity]; p != nil && p.open != nil && (r.uri.Transport != TLS || p.open.Authenticated()) {
-		return p.open
-	}
+	n.hosts[h.uri] = h
 	return nil
 }
 
 // Connect returns a connection to the peer at uri that is in service, and dials
 // if there is none. Shortly after a failure it returns that failure again.
-func (n *Node) Connect(ctx context.Context, uri URI) (*Conn, error) {
-	conn, err := n.connect(ctx, uri)
+func (n *Node) Connect(ctx context.Context, uri URI) (*Conn, error) { return n.Host(uri).Connect(ctx) }
+
+// Connect is Node.Connect. Only as many may wait for a host as it may have requests in flight.
+func (h *Host) Connect(ctx context.Context) (conn *Conn, err error) {
+	defer h.waiting.Add(-1)
+	if int(h.waiting.Add(1)) > h.node.limits.InFlight {
+		return nil, fmt.Errorf("%s: %w", h.uri, ErrTooManyPending)
+	}
+	conn, err = h.connect(ctx)
 	if err == nil {
 		err = conn.awaitService(ctx)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", uri, err)
+		return nil, fmt.Errorf("%s: %w", h.uri, err)
 	}
 	return conn, nil
 }
 
-func (n *Node) connect(ctx context.Context, uri URI) (*Conn, error) {
+func (h *Host) connect(ctx context.Context) (*Conn, error) {
+	n := h.node
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	r, err := n.routeTo(uri)
-	if err != nil {
-		return nil, err
-	}
-	if conn := n.openConn(r); conn != nil {
+	if conn := h.conn.Load(); conn != nil {
 		return conn, nil
 	}
-	n.dialIfDue(r, min(r.backoff/2, demandBackoff))
-	if attempt := r.attempt; attempt != nil {
+	if err := n.enlist(h); err != nil {
+		return nil, err
+	}
+	h.dialIfDue(min(h.backoff/2, demandBackoff))
+	if attempt := h.attempt; attempt != nil {
 		n.mu.Unlock()
 		select {
 		case <-attempt:
@@ -127,89 +135,47 @@ func (n *Node) connect(ctx context.Context, uri URI) (*Conn, error) {
 		}
 		n.mu.Lock()
 	}
-	if conn := n.openConn(r); conn != nil {
+	if conn := h.conn.Load(); conn != nil {
 		return conn, nil
-	} else if ctx.Err() != nil {
-		return nil, ctx.Err()
-	} else if r.failure != nil {
-		return nil, r.failure
 	}
-	return nil, errors.New("the connection closed at once")
+	return nil, cmp.Or(ctx.Err(), h.failure, errors.New("the connection closed at once"))
 }
 
-// dialIfDue starts an attempt unless one runs or failed less than wait ago.
-func (n *Node) dialIfDue(r *route, wait time.Duration) {
-	if r.attempt != nil || time.Since(r.failedAt) < wait || n.stopping.Err() != nil {
+// dialIfDue starts an attempt unless one runs or failed less than wait ago. The caller holds Node.mu.
+func (h *Host) dialIfDue(wait time.Duration) {
+	n := h.node
+	if h.attempt != nil || time.Since(h.failedAt) < wait || n.enlist(h) != nil {
 		return
 	}
-	r.attempt = make(chan struct{})
+	h.attempt, h.attemptAt = make(chan struct{}), time.Now()
 	n.running.Go(func() {
-		err := n.dial(r)
+		err := n.dial(h)
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		if n.openConn(r) != nil {
-			r.failure, r.declined = nil, false
-		} else if err != nil {
-			r.fail(err, n.limits.Reconnect)
+		if h.conn.Load() == nil && err != nil {
+			h.fail(err, n.limits.Reconnect)
 		}
-		close(r.attempt)
-		r.attempt = nil
+		close(h.attempt)
+		h.attempt = nil
 	})
 }
 
-// reach returns the connection to uri if it is in service. Otherwise it says
-// whether the peer is known to be down, and if so looks for it in the background.
-func (n *Node) reach(uri URI) (conn *Conn, down bool) {
-	n.mu.RLock()
-	r := n.routes[uri]
-	conn = n.openConn(r)
-	n.mu.RUnlock()
-	if conn != nil && conn.InService() {
-		return conn, false
-	} else if conn != nil || r == nil {
-		return nil, conn != nil
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if r.declined {
-		n.dialIfDue(r, n.limits.Reconnect)
-	} else if r.failure != nil {
-		n.dialIfDue(r, r.backoff)
-	}
-	return nil, r.failure != nil
+// isDown is for a host that has no connection in service. The caller holds Node.mu.
+func (h *Host) isDown() bool {
+	takesLong := h.attempt != nil && time.Since(h.attemptAt) > h.health.Silence
+	return h.conn.Load() != nil || h.failure != nil || takesLong
 }
 
-// Keep makes uri a static peer: the node connects to it, and reconnects with
-// back-off, unless the peer leaves with BUSY or DO_NOT_WANT_TO_TALK_TO_YOU.
-// Then only a request for it brings the connection back.
-func (n *Node) Keep(uri URI) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	r, err := n.routeTo(uri)
-	if err == nil && !r.kept {
-		r.kept = true
-		n.running.Go(func() { n.keep(r) })
+// isMissed is isDown, and looks for such a host in the background.
+func (h *Host) isMissed() bool {
+	h.node.mu.Lock()
+	defer h.node.mu.Unlock()
+	switch {
+	case h.conn.Load() != nil:
+	case h.declined:
+		h.dialIfDue(h.node.limits.Reconnect)
+	case h.failure != nil:
+		h.dialIfDue(h.backoff)
 	}
-	return err
-}
-
-func (n *Node) keep(r *route) {
-	for welcome := true; ; {
-		n.mu.RLock()
-		conn := n.openConn(r)
-		n.mu.RUnlock()
-		if conn == nil && welcome {
-			conn, _ = n.connect(n.stopping, r.uri) // dial has logged the failure
-		}
-		if conn != nil {
-			<-conn.Done()
-			welcome = !declines(conn.Err())
-		}
-		n.mu.RLock()
-		backoff := max(r.backoff, firstBackoff)
-		n.mu.RUnlock()
-		if !pace.Pause(n.stopping, backoff-rand.N(backoff/4+1)) {
-			return
-		}
-	}
+	return h.isDown()
 }

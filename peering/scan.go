@@ -9,6 +9,7 @@ import (
 // scan checks m against the base protocol, and notes what its answer repeats.
 func (r *Request) scan(m wire.Message) *wire.Fault {
 	r.Message, r.session, r.echoCount, r.hasProxyInfo, r.answerEnd = m, 0, 0, false, 0
+	r.priority, r.reacts, r.isDeferred = 0, false, false
 	r.listedCount, r.unlisted = 0, uint32(len(m.AVPs()))
 	if m.Version() != wire.Version {
 		return wire.NewFault(wire.UnsupportedVersion, "only Diameter version 1 is supported")
@@ -65,6 +66,13 @@ func (r *Request) scanAVPs() *wire.Fault {
 			if fault == nil {
 				r.echo(offset)
 			}
+		case priority:
+			r.list(offset)
+			r.priority = cmp.Or(r.priority, offset)
+		case overloadFeatures:
+			r.list(offset)
+			r.reacts = true
+			fault = avp.Validate(r.Conn.node.limits.Nesting)
 		case proxyInfo:
 			fault = avp.Validate(r.Conn.node.limits.Nesting)
 			r.hasProxyInfo = r.hasProxyInfo || fault == nil
@@ -127,11 +135,14 @@ const (
 	echoedNumber
 	echoedGroup
 	proxyInfo
+	priority
+	overloadFeatures
 )
 
 var roles = func() [1024]role {
 	table := [1024]role{
 		wire.SessionID: session, wire.OriginHost: originHost, wire.OriginRealm: originRealm, wire.ProxyInfo: proxyInfo,
+		wire.DRMP: priority, wire.OCSupportedFeatures: overloadFeatures,
 		wire.AuthApplicationID: echoedNumber, wire.AcctApplicationID: echoedNumber, wire.VendorSpecificApplicationID: echoedGroup,
 		wire.AuthSessionState: echoedNumber, wire.AccountingRecordType: echoedNumber, wire.AccountingRecordNumber: echoedNumber,
 	}

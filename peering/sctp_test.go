@@ -62,7 +62,7 @@ func TestSCTPCarriesLargeAndConcurrentMessages(t *testing.T) {
 	var senders sync.WaitGroup
 	for i := range 40 {
 		senders.Go(func() {
-			aor := strings.Repeat(string(rune('A'+i)), 1+i*3000)
+			aor := strings.Repeat(string(rune('A'+i)), 1+i*6500)
 			if answer, err := conn.Exchange(t.Context(), lir(client, aor)); err != nil || answer.Find(wire.SIPAOR).Text() != aor {
 				t.Errorf("message %d came back changed, or not at all: %v", i, err)
 			}

@@ -38,9 +38,9 @@ func (n *Node) Peers() []PeerStatus {
 			conns = append(conns, p.open)
 		}
 	}
-	for _, r := range n.routes {
-		if n.openConn(r) == nil {
-			list = append(list, n.routeStatus(r))
+	for _, h := range n.hosts {
+		if h.conn.Load() == nil && (h.attempt != nil || h.failure != nil || h.isKept()) {
+			list = append(list, n.routeStatus(h))
 		}
 	}
 	n.mu.RUnlock()
@@ -53,15 +53,15 @@ func (n *Node) Peers() []PeerStatus {
 	return list
 }
 
-func (n *Node) routeStatus(r *route) PeerStatus {
+func (n *Node) routeStatus(r *Host) PeerStatus {
 	state := peerstate.Closed
-	if p := n.peers[r.identity]; p != nil && p.open == nil {
+	if p := n.peers[r.uri.Host]; p != nil && p.open == nil {
 		state = p.state
 	} else if r.attempt != nil {
 		state = peerstate.WaitConnAck
 	}
 	status := PeerStatus{
-		Host: cmp.Or(r.identity, r.uri.Host), State: state.String(), Watchdog: watchdog.Down.String(),
+		Host: cmp.Or(r.Identity(), r.uri.Host), State: state.String(), Watchdog: watchdog.Down.String(),
 		Transport: string(r.uri.Transport), Address: r.uri.String(), Applications: []uint32{}, Since: r.failedAt,
 	}
 	if r.failure != nil {
@@ -79,15 +79,15 @@ func (c *Conn) status() PeerStatus {
 	}
 	if c.isLeaving.Load() {
 		status.State = "closing"
-	} else if c.route != nil {
+	} else if c.dialled != nil {
 		status.State = "i-open"
 	}
 	for _, app := range c.peer.Applications {
 		status.Applications = append(status.Applications, uint32(app))
 	}
-	c.vigil.mu.Lock()
-	status.Watchdog = c.vigil.machine.State.String()
-	c.vigil.mu.Unlock()
+	c.watchdog.mu.Lock()
+	status.Watchdog = c.watchdog.machine.State.String()
+	c.watchdog.mu.Unlock()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	status.Pending = uint64(len(c.pending))

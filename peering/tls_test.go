@@ -49,7 +49,7 @@ func TestPlainConnectionNeverStandsInForTLS(t *testing.T) {
 	node, addr := serve(t, Config{})
 	OpenRaw(t, addr, rawHost)
 	_, err := node.Connect(t.Context(), URI{rawHost, 1, TLS})
-	Fails(t, err, "already connected another way")
+	Fails(t, err, "aaas://"+rawHost, "refused")
 }
 
 func TestCertificatesAreReloaded(t *testing.T) {

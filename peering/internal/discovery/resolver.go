@@ -3,6 +3,7 @@ package discovery
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -17,7 +18,22 @@ import (
 const (
 	maxQueries = 64 // for one search, however the records point at each other
 	maxTTL     = time.Hour
+	// Each server gets so long for a question.
+	serverPatience = time.Second
 )
+
+// ErrNoAnswer is among the causes of a search that no DNS server has answered.
+var ErrNoAnswer = errors.New("no DNS server answers")
+
+// Addresses returns a host's addresses, or none if it has no records.
+func Addresses(ctx context.Context, servers []string, host string) ([]netip.Addr, error) {
+	r, err := newResolver(servers)
+	if err != nil {
+		return nil, err
+	}
+	addresses := r.addresses(ctx, host)
+	return addresses, r.failure
+}
 
 // resolver asks the DNS for one search, and remembers the shortest TTL seen.
 type resolver struct {
@@ -37,29 +53,40 @@ func newResolver(servers []string) (*resolver, error) {
 			servers = append(servers, net.JoinHostPort(server, system.Port))
 		}
 	}
-	return &resolver{servers: servers, ttl: maxTTL}, nil
+	return &resolver{servers: slices.Clone(servers), ttl: maxTTL}, nil
 }
 
 func (r *resolver) ask(ctx context.Context, name string, recordType uint16) []dns.RR {
-	if r.queries++; r.queries > maxQueries {
+	r.queries++
+	if r.queries > maxQueries {
 		return nil
 	}
 	question := new(dns.Msg).SetQuestion(dns.Fqdn(name), recordType)
-	for _, server := range r.servers {
-		reply, _, err := new(dns.Client).ExchangeContext(ctx, question, server)
-		if err == nil && reply.Truncated {
-			reply, _, err = (&dns.Client{Net: "tcp"}).ExchangeContext(ctx, question, server)
+	var failure error
+	for i, server := range r.servers {
+		answers, err := exchange(ctx, question, server)
+		if err == nil {
+			r.servers[0], r.servers[i] = server, r.servers[0] // the next questions do not wait for the others
+			return answers
 		}
-		switch {
-		case err != nil:
-			r.failure = fmt.Errorf("DNS server %s: %w", server, err)
-		case reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError:
-			r.failure = fmt.Errorf("DNS server %s answered %s for %s", server, dns.RcodeToString[reply.Rcode], name)
-		default:
-			return reply.Answer
-		}
+		failure = fmt.Errorf("%w: %s: %w", ErrNoAnswer, server, err)
 	}
+	r.failure = failure
 	return nil
+}
+
+func exchange(ctx context.Context, question *dns.Msg, server string) ([]dns.RR, error) {
+	reply, _, err := (&dns.Client{Timeout: serverPatience}).ExchangeContext(ctx, question, server)
+	if err == nil && reply.Truncated {
+		reply, _, err = (&dns.Client{Net: "tcp", Timeout: serverPatience}).ExchangeContext(ctx, question, server)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError {
+		return nil, fmt.Errorf("%s for %s", dns.RcodeToString[reply.Rcode], question.Question[0].Name)
+	}
+	return reply.Answer, nil
 }
 
 func lookup[T dns.RR](ctx context.Context, r *resolver, name string, recordType uint16) []T {

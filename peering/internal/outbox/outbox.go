@@ -31,6 +31,7 @@ type Outbox struct {
 	limit   int
 	timeout time.Duration
 	onError func(error)
+	drainer func() // drain, which can then be started without an allocation
 
 	mu       sync.Mutex
 	queue    *[]byte
@@ -44,7 +45,9 @@ type Outbox struct {
 // New returns an outbox that queues about limit bytes. A write that fails, or
 // blocks for timeout, ends it and calls onError.
 func New(conn net.Conn, limit int, timeout time.Duration, onError func(error)) *Outbox {
-	return &Outbox{conn: conn, limit: limit, timeout: timeout, onError: onError}
+	o := &Outbox{conn: conn, limit: limit, timeout: timeout, onError: onError}
+	o.drainer = o.drain
+	return o
 }
 
 // Write sends messages from the caller's goroutine if nothing else is being
@@ -59,7 +62,7 @@ func (o *Outbox) Write(messages []byte) error {
 	o.mu.Unlock()
 	err := o.write(messages)
 	if o.finishWrite(err) {
-		go o.drain()
+		go o.drainer()
 	}
 	return err
 }
@@ -69,8 +72,8 @@ func (o *Outbox) Queue(ctx context.Context, messages []byte) error {
 	return o.QueueUntil(ctx, nil, messages)
 }
 
-// QueueUntil is Queue, but gives up when a timer fires.
-func (o *Outbox) QueueUntil(ctx context.Context, expired <-chan time.Time, messages []byte) error {
+// QueueUntil is Queue, but gives up when it can receive from expired.
+func (o *Outbox) QueueUntil(ctx context.Context, expired <-chan struct{}, messages []byte) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for o.err == nil && o.queue != nil && len(*o.queue) >= o.limit {
@@ -81,15 +84,33 @@ func (o *Outbox) QueueUntil(ctx context.Context, expired <-chan time.Time, messa
 	if o.err != nil {
 		return o.err
 	}
+	o.add(messages)
+	return nil
+}
+
+// Offer copies messages for sending unless limit bytes are waiting already. It never waits.
+func (o *Outbox) Offer(messages []byte, limit int) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.err != nil || o.queue != nil && len(*o.queue) >= limit {
+		return false
+	}
+	o.add(messages)
+	return true
+}
+
+func (o *Outbox) add(messages []byte) {
+	if len(messages) == 0 {
+		return
+	}
 	if o.queue == nil {
 		o.queue = borrow()
 	}
 	*o.queue = append(*o.queue, messages...)
 	if !o.writing {
 		o.writing = true
-		go o.drain()
+		go o.drainer()
 	}
-	return nil
 }
 
 // Flush waits until all that is queued has been written.
@@ -105,7 +126,7 @@ func (o *Outbox) Flush(ctx context.Context) error {
 }
 
 // await releases the lock until the writer has made progress.
-func (o *Outbox) await(ctx context.Context, expired <-chan time.Time) error {
+func (o *Outbox) await(ctx context.Context, expired <-chan struct{}) error {
 	if o.progress == nil {
 		o.progress = make(chan struct{})
 	}

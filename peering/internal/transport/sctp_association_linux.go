@@ -111,9 +111,15 @@ func (a *association) Write(b []byte) (total int, err error) {
 			m := wire.Message(b[total:])
 			m = m[:m.Length()]
 			_, err = conn.SCTPWrite(m, &sctp.SndRcvInfo{Stream: a.streamFor(m), PPID: diameterPPID})
-			if err == nil {
+			switch {
+			case err == nil:
 				total += len(m)
-			} else if !errors.Is(err, unix.EINTR) {
+			case errors.Is(err, unix.EMSGSIZE):
+				err = makeRoom(int(fd), len(m))
+				if err != nil {
+					return true
+				}
+			case !errors.Is(err, unix.EINTR):
 				return !errors.Is(err, unix.EAGAIN)
 			}
 		}
@@ -123,6 +129,20 @@ func (a *association) Write(b []byte) (total int, err error) {
 		return total, waitErr
 	}
 	return total, os.NewSyscallError("sctp write", err)
+}
+
+// makeRoom grows the send buffer, in which a message must fit whole. Beyond twice
+// net.core.wmem_max, only a privileged process may.
+func makeRoom(fd, size int) error {
+	before, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF) // zero fails below
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, size) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, size) // the next line tells
+	}
+	after, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF)
+	if err != nil || after <= before {
+		return fmt.Errorf("a message of %d bytes does not fit the send buffer; raise net.core.wmem_max", size)
+	}
+	return nil
 }
 
 // streamFor keeps each session in order, while a lost packet delays few others.

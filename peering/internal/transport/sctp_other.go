@@ -12,4 +12,6 @@ import (
 func ListenSCTP([]netip.AddrPort) (net.Listener, error) { return nil, ErrNoSCTP }
 
 // DialSCTP needs Linux.
-func DialSCTP(context.Context, []netip.AddrPort) (net.Conn, error) { return nil, ErrNoSCTP }
+func DialSCTP(context.Context, []netip.Addr, []netip.AddrPort) (net.Conn, error) {
+	return nil, ErrNoSCTP
+}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
@@ -138,10 +139,20 @@ func (l *sctpListener) Accept() (net.Conn, error) {
 }
 
 // DialSCTP opens one association to all the addresses.
-func DialSCTP(ctx context.Context, addresses []netip.AddrPort) (net.Conn, error) {
-	s, err := openSocket(addresses)
+func DialSCTP(ctx context.Context, sources []netip.Addr, addresses []netip.AddrPort) (net.Conn, error) {
+	var local []netip.AddrPort
+	for _, ip := range sources {
+		local = append(local, netip.AddrPortFrom(ip, 0))
+	}
+	s, err := openSocket(slices.Concat(local, addresses))
 	if err != nil {
 		return nil, err
+	}
+	if len(local) > 0 {
+		err := s.control(func(fd int) error { return sctp.SCTPBind(fd, sctpAddr(local), sctp.SCTP_BINDX_ADD_ADDR) })
+		if err != nil {
+			return nil, errors.Join(os.NewSyscallError("sctp bind", err), s.Close())
+		}
 	}
 	stop := context.AfterFunc(ctx, func() { _ = s.Close() })
 	started := false

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -39,10 +40,14 @@ func Abort(conn net.Conn) {
 }
 
 // DialTCP tries the addresses in order, each with its share of the time left.
-func DialTCP(ctx context.Context, addresses []netip.AddrPort) (net.Conn, error) {
+func DialTCP(ctx context.Context, sources []netip.Addr, addresses []netip.AddrPort) (net.Conn, error) {
 	var failures []error
 	for i, address := range addresses {
 		var dialer net.Dialer
+		isOfFamily := func(source netip.Addr) bool { return source.Is4() == address.Addr().Is4() }
+		if source := slices.IndexFunc(sources, isOfFamily); source >= 0 {
+			dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(sources[source], 0))
+		}
 		if deadline, ok := ctx.Deadline(); ok {
 			dialer.Timeout = time.Until(deadline) / time.Duration(len(addresses)-i)
 		}

@@ -15,8 +15,8 @@ import (
 // ErrSuspect is returned for a peer that has stopped answering the watchdog.
 var ErrSuspect = errors.New("the peer does not answer the watchdog")
 
-// vigil gives a connection's watchdog its timer.
-type vigil struct {
+// watchdogTimer runs a connection's watchdog (RFC 3539 §3.4.1).
+type watchdogTimer struct {
 	// The receiving side touches only these, unless it must wake somebody.
 	lastHeard atomic.Int64 // nanoseconds since Conn.since
 	okay      atomic.Bool
@@ -30,64 +30,64 @@ type vigil struct {
 }
 
 func (c *Conn) startWatchdog(wasDown bool) {
-	v := &c.vigil
-	v.mu.Lock()
-	defer v.mu.Unlock()
+	w := &c.watchdog
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	var action watchdog.Action
-	v.machine, action = watchdog.Start(wasDown)
-	v.interval = watchdog.Interval(c.node.limits.Watchdog)
-	v.timer = time.AfterFunc(v.interval, c.watchdogExpired)
+	w.machine, action = watchdog.Start(wasDown)
+	w.interval = watchdog.Interval(c.node.limits.Watchdog)
+	w.timer = time.AfterFunc(w.interval, c.watchdogExpired)
 	c.act(action)
 }
 
 func (c *Conn) stopWatchdog() {
-	v := &c.vigil
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.machine.State = watchdog.Down
-	v.okay.Store(false)
-	if v.timer != nil {
-		v.timer.Stop()
+	w := &c.watchdog
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.machine.State = watchdog.Down
+	w.okay.Store(false)
+	if w.timer != nil {
+		w.timer.Stop()
 	}
 }
 
 // heardFrom stands for SetWatchdog(): the timer is not moved for each message,
 // but looks at lastHeard when it fires.
 func (c *Conn) heardFrom(at time.Time, isDWA bool) {
-	v := &c.vigil
-	v.lastHeard.Store(int64(at.Sub(c.since)))
-	if !isDWA && v.okay.Load() && !v.watched.Load() {
+	w := &c.watchdog
+	w.lastHeard.Store(int64(at.Sub(c.since)))
+	if !isDWA && w.okay.Load() && !w.watched.Load() {
 		return
 	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	c.act(v.machine.Receive(isDWA))
-	if v.watched.Swap(false) {
-		close(v.heard)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	c.act(w.machine.Receive(isDWA))
+	if w.watched.Swap(false) {
+		close(w.heard)
 	}
 }
 
 func (c *Conn) watchdogExpired() {
-	v := &c.vigil
-	v.mu.Lock()
+	w := &c.watchdog
+	w.mu.Lock()
 	action := watchdog.None
-	if quiet := time.Since(c.since) - time.Duration(v.lastHeard.Load()); v.machine.State == watchdog.Okay && quiet < v.interval {
-		v.timer.Reset(v.interval - quiet)
-	} else if v.machine.State != watchdog.Down {
-		v.interval = watchdog.Interval(c.node.limits.Watchdog)
-		v.timer.Reset(v.interval)
-		action = v.machine.Expire()
+	if quiet := time.Since(c.since) - time.Duration(w.lastHeard.Load()); w.machine.State == watchdog.Okay && quiet < w.interval {
+		w.timer.Reset(w.interval - quiet)
+	} else if w.machine.State != watchdog.Down {
+		w.interval = watchdog.Interval(c.node.limits.Watchdog)
+		w.timer.Reset(w.interval)
+		action = w.machine.Expire()
 		c.act(action)
 	}
-	v.mu.Unlock()
+	w.mu.Unlock()
 	if action == watchdog.Close {
 		c.close(ErrSuspect)
 	}
 }
 
-// act carries out all actions but Close. The caller holds vigil.mu.
+// act carries out all actions but Close. The caller holds watchdog.mu.
 func (c *Conn) act(action watchdog.Action) {
-	c.vigil.okay.Store(c.vigil.machine.State == watchdog.Okay)
+	c.watchdog.okay.Store(c.watchdog.machine.State == watchdog.Okay)
 	switch action {
 	case watchdog.SendWatchdog:
 		c.sendWatchdog()
@@ -108,14 +108,14 @@ func (c *Conn) sendWatchdog() {
 
 // watch returns the watchdog's state, and a channel that the next message closes.
 func (c *Conn) watch() (watchdog.State, <-chan struct{}) {
-	v := &c.vigil
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if !v.watched.Load() {
-		v.heard = make(chan struct{})
-		v.watched.Store(true)
+	w := &c.watchdog
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !w.watched.Load() {
+		w.heard = make(chan struct{})
+		w.watched.Store(true)
 	}
-	return v.machine.State, v.heard
+	return w.machine.State, w.heard
 }
 
 // probe sends a DWR out of turn, and returns a channel that any reply closes.
@@ -127,7 +127,7 @@ func (c *Conn) probe() <-chan struct{} {
 
 // InService reports whether the connection takes new requests: it is open, the
 // watchdog is content, and neither side is leaving.
-func (c *Conn) InService() bool { return c.vigil.okay.Load() && !c.isLeaving.Load() }
+func (c *Conn) InService() bool { return c.watchdog.okay.Load() && !c.isLeaving.Load() }
 
 // awaitService waits while a reopened connection proves itself.
 func (c *Conn) awaitService(ctx context.Context) error {
