@@ -58,6 +58,6 @@
 //	snapshot, backup, restore, verify       the whole state: saved, loaded and compared
 //	membership, transfer, identity, recover who is a member, and who only seems one
 //	report, status, health                  what nodes tell of themselves
-//	transport, stream, rpc                  Raft's calls and the store's, over internal/mesh
+//	transport, stream, rpc, calls           Raft's calls, the store's and its user's, over internal/mesh
 //	internal/datadir                        the log and snapshots, on a disk that may hang or fill
 package raftstore

@@ -47,6 +47,7 @@ var (
 	admitCall    procedure[admission, nothing]
 	removeCall   procedure[string, nothing]
 	transferCall procedure[string, nothing]
+	memberCall   procedure[[]byte, []byte]
 )
 
 // The procedures call each other, so they cannot be set where they are declared.
@@ -64,6 +65,7 @@ func init() {
 	admitCall.define("/admit", (*Store).admitAsLeader)
 	removeCall.define("/remove", (*Store).removeAsLeader)
 	transferCall.define("/transfer", (*Store).transferAsLeader)
+	memberCall.define("/call", (*Store).answerCall)
 }
 
 var rpcHandlers = map[string]func(*Store, http.ResponseWriter, *http.Request){}

@@ -44,6 +44,7 @@ type Store struct {
 	yieldedTerm atomic.Uint64
 	tuning      sync.Mutex
 	draining    atomic.Bool
+	calls       atomic.Pointer[CallHandler]
 
 	life    context.Context
 	end     context.CancelCauseFunc
