@@ -29,6 +29,9 @@ const (
 	opCancelJob   operation = 12
 	opBatchPacked operation = 13
 	opConvert     operation = 14
+	// opSharePool is opSetPool with sharing.
+	opSharePool operation = 15
+	opSetHost   operation = 16
 )
 
 // An operation that is missing here is never written.
@@ -47,6 +50,8 @@ var operationLevels = map[operation]raftstore.Level{
 	opCancelJob:   raftstore.Level2,
 	opBatchPacked: raftstore.Level2,
 	opConvert:     raftstore.Level2,
+	opSharePool:   raftstore.Level2,
+	opSetHost:     raftstore.Level2,
 }
 
 // LevelOf implements raftstore.Leveled.
@@ -92,7 +97,9 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 			return nil, err
 		}
 		return raftstore.EncodeResult(s.batch(rows, options, revision), nil)
-	case opSetPool:
+	case opSetHost:
+		return raftstore.ApplyJSON(payload, s.setHost)
+	case opSetPool, opSharePool:
 		return raftstore.ApplyJSON(payload, s.setPool)
 	case opRenamePool:
 		return raftstore.ApplyJSON(payload, s.renamePool)

@@ -142,6 +142,18 @@ func (l *Lookups) PoolWith(i int, userName []byte) (*Pool, error) {
 	}
 }
 
+// Affinity returns a hash of the subscriber that look-up i is about. It is the same under all the
+// names of one user or one number, and on every node.
+func (l *Lookups) Affinity(i int, userName []byte) uint64 {
+	if affinity, found := l.probes.Affinity(i); found {
+		return affinity
+	}
+	s := &l.search
+	s.absent = nil
+	_ = s.locate(l.subjects[i], userName) // what is no identity has no pool either
+	return s.state.records.Affinity(s.subscriber)
+}
+
 // Release lets go of the table and the subjects, so that keeping l does not keep them.
 func (l *Lookups) Release() {
 	l.search.state, l.search.absent = nil, nil

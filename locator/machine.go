@@ -76,3 +76,32 @@ func (m *Machine) Pools() []PoolStatus {
 	}
 	return list
 }
+
+// Topology is a table's pools and routes at one moment. Two are equal while neither has changed.
+type Topology struct{ catalog *catalog }
+
+// Topology returns the present one.
+func (m *Machine) Topology() Topology { return Topology{m.state.Load().catalog.Load()} }
+
+// Pools returns the pools by name, as look-ups give them. The caller must not change them.
+func (t Topology) Pools() (pools []*Pool) {
+	for _, p := range t.catalog.sortedPools() {
+		pools = append(pools, &p.Pool)
+	}
+	return pools
+}
+
+// Routes lists the realm table.
+func (t Topology) Routes() []Route {
+	routes := []Route{}
+	for _, route := range t.catalog.sortedRoutes() {
+		routes = append(routes, t.catalog.route(route))
+	}
+	return routes
+}
+
+// HasEntries reports whether the table leads anybody to a pool.
+func (t Topology) HasEntries(pool string) bool {
+	p := t.catalog.byName[pool]
+	return p != nil && p.counts.entries.Load() > 0
+}

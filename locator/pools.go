@@ -13,7 +13,7 @@ func (s *state) editCatalog(edit func(*catalog)) {
 }
 
 func (s *state) implyPool(uri string) (p *storedPool) {
-	s.editCatalog(func(c *catalog) { p = c.add(Pool{Name: uri, Hosts: []string{uri}}) })
+	s.editCatalog(func(c *catalog) { p = c.add(c.poolOfHost(uri)) })
 	return p
 }
 
@@ -30,6 +30,9 @@ type PoolChange struct {
 	Hosts  []string  `json:"hosts,omitempty"`
 	API    *[]string `json:"api,omitempty"`
 	Weight *uint32   `json:"weight,omitempty"`
+	// Sharing stays as it is if it is empty, and so do the weights of hosts that are not named.
+	Sharing     Sharing           `json:"sharing,omitempty"`
+	HostWeights map[string]uint32 `json:"host_weights,omitempty"`
 }
 
 func (s *state) setPool(change PoolChange) (PoolStatus, error) {
@@ -53,6 +56,10 @@ func (s *state) setPool(change PoolChange) (PoolStatus, error) {
 	}
 	if change.Weight != nil {
 		p.Weight = *change.Weight
+	}
+	p.Maintenance = c.inMaintenance(p.Hosts)
+	if err := p.share(change); err != nil {
+		return PoolStatus{}, err
 	}
 	s.editCatalog(func(c *catalog) {
 		if p.ID == 0 {
@@ -79,7 +86,7 @@ func (s *state) renamePool(rename poolRename) (PoolStatus, error) {
 	}
 	p := *old
 	if p.Name = rename.To; isURI(p.Name) {
-		p.Pool = Pool{Name: p.Name, Hosts: []string{p.Name}}
+		p.Pool = c.poolOfHost(p.Name)
 	}
 	s.editCatalog(func(c *catalog) {
 		c.remove(old)

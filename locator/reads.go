@@ -144,9 +144,5 @@ func (s *Service) Routes() ([]Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, routes := st.catalog.Load(), []Route{}
-	for _, route := range c.sortedRoutes() {
-		routes = append(routes, c.route(route))
-	}
-	return routes, nil
+	return Topology{st.catalog.Load()}.Routes(), nil
 }

@@ -20,6 +20,8 @@ type search struct {
 	record               records.Record
 
 	pool poolID
+	// subscriber is the name that stands best for whom the request is about.
+	subscriber []byte
 	// What follows is kept only to explain. key is that of the entry or rule that was found.
 	explains bool
 	steps    []Step
@@ -32,6 +34,10 @@ func (s *search) locate(subject identity.Subject, userName []byte) error {
 	f, set := &s.subject, &s.state.rules
 	if err := f.Read(subject); err != nil {
 		return err
+	}
+	s.subscriber = f.Own
+	if f.Number != nil {
+		s.subscriber = f.Number
 	}
 	switch { // the first step that finds a pool ends it
 	case s.byOwnNames(f, StepExact):
@@ -50,6 +56,9 @@ var defaultRule = []byte(rules.Default)
 func (s *search) byUserName(name []byte) bool {
 	if len(name) == 0 || s.user.Read(identity.Subject{Form: identity.AsUserName, Data: name}) != nil {
 		return false
+	}
+	if s.user.Number != nil {
+		s.subscriber = s.user.Number
 	}
 	return s.byOwnNames(&s.user, StepUser)
 }
@@ -81,6 +90,9 @@ func (s *search) byEntry(kind StepKind, key []byte) bool {
 	}
 	if !bytes.Equal(key, s.absent) {
 		s.pool = s.state.poolOf(key)
+	}
+	if s.pool != 0 {
+		s.subscriber = key
 	}
 	if s.explains {
 		s.key = bytes.Clone(key)

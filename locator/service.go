@@ -139,6 +139,13 @@ func (s *Service) SetPool(ctx context.Context, change PoolChange) (PoolStatus, e
 		}
 	}
 	change.Hosts = hosts
+	change, err := s.canonicalSharing(change)
+	if err != nil {
+		return PoolStatus{}, err
+	}
+	if change.Sharing != "" {
+		return write[PoolStatus](ctx, s, opSharePool, change)
+	}
 	return write[PoolStatus](ctx, s, opSetPool, change)
 }
 

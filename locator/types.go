@@ -102,6 +102,36 @@ type Pool struct {
 	API []string `json:"api,omitempty"`
 	// Weight is the shard's share of new subscribers. Zero takes none.
 	Weight uint32 `json:"weight,omitempty"`
+	// Sharing is empty for Ordered.
+	Sharing Sharing `json:"sharing,omitempty"`
+	// HostWeights count where sharing is Weighted. A host that is missing has 1, and one with 0 is a standby.
+	HostWeights map[string]uint32 `json:"host_weights,omitempty"`
+	// Maintenance lists the hosts that an operator has taken out of service.
+	Maintenance []string `json:"maintenance,omitempty"`
+}
+
+// Sharing is how a pool's hosts share its users.
+type Sharing string
+
+// The ways of sharing.
+const (
+	// Ordered gives all users to the first host that is well.
+	Ordered Sharing = "ordered"
+	// Weighted gives each host its share of the users, who stay with it while it is well.
+	Weighted Sharing = "weighted"
+)
+
+// HostHealth is how one node finds a host.
+type HostHealth struct {
+	Host       string `json:"host"`
+	OriginHost string `json:"origin_host,omitempty"`
+	// State is healthy, recovering, slow, silent or down. It is maintenance for a host that is out
+	// of service, and unknown for one that the node neither forwards to nor probes.
+	State         string  `json:"state"`
+	LatencyMillis float64 `json:"latency_ms"`
+	// OverloadPercent of its requests are held back, as the host has asked (RFC 7683).
+	OverloadPercent int    `json:"overload_percent"`
+	LastError       string `json:"last_error,omitempty"`
 }
 
 // PoolStatus is a pool with what the table has on it.
@@ -110,6 +140,8 @@ type PoolStatus struct {
 	// Entries counts identities, rules and users, and Users the last alone.
 	Entries int64 `json:"entries"`
 	Users   int64 `json:"users"`
+	// Health is what the node that was asked finds, in the order of Hosts. Only the API fills it in.
+	Health []HostHealth `json:"health,omitempty"`
 }
 
 // BatchOptions modify a write of several mappings.

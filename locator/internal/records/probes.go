@@ -108,6 +108,15 @@ func (p *Probes) Pool(i int) uint32 {
 	return p.table.find(&pr.name).pool
 }
 
+// Affinity is Table.Affinity for look-up i. It reports false if that has found nothing.
+func (p *Probes) Affinity(i int) (uint64, bool) {
+	s := p.table.find(&p.probes[i].name)
+	if s.pool == 0 {
+		return 0, false
+	}
+	return s.affinity(), true
+}
+
 // Release lets go of the table, so that a kept Probes does not keep its memory.
 func (p *Probes) Release() {
 	clear(p.probes)

@@ -225,3 +225,16 @@ func (s *stored) decode(into *Record) {
 		}
 	}
 }
+
+// affinity is the key of the first name.
+func (s *stored) affinity() uint64 {
+	if s.shape != nil {
+		return uint64(s.shape.key(&s.shape.patterns[0], s.body))
+	}
+	var first name
+	for _, text := range s.spelled {
+		first.set(text)
+		break
+	}
+	return uint64(first.key())
+}

@@ -217,3 +217,14 @@ func (t *Table) Shard(shard int) iter.Seq2[*Record, int] {
 		}
 	}
 }
+
+// Affinity returns a hash of the record that has an identity, which is the same for all its names,
+// or else one of the identity itself.
+func (t *Table) Affinity(identity []byte) uint64 {
+	var n name
+	n.set(identity)
+	if s := t.find(&n); s.pool != 0 {
+		return s.affinity()
+	}
+	return uint64(n.key())
+}
