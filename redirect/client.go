@@ -1,6 +1,3 @@
-// Package redirect is a Diameter client that follows redirects: it asks a
-// locator, goes where the answer points (RFC 6733 §6.1.8), and remembers that
-// for as long as the answer allows.
 package redirect
 
 import (
@@ -137,12 +134,17 @@ func (c *Client) Do(ctx context.Context, request wire.Message) (Result, error) {
 	t := &trip{client: c, ctx: ctx, request: request, keys: keysOf(request)}
 	if key, hosts := c.cache.find(t.keys, c.locators); hosts != nil {
 		err := t.run(hosts, true)
-		if ctx.Err() != nil || err == nil && !suggestsMove(t.Answer) {
+		if ctx.Err() != nil || errors.Is(err, peering.ErrOverloaded) || err == nil && !suggestsMove(t.Answer) {
 			return t.Result, err
 		}
 		c.cache.forget(key)
+		t.passOverBusyHosts()
 	}
 	err := t.run(c.locators, false)
+	if errors.Is(err, peering.ErrUnreachable) && t.busy != nil && ctx.Err() == nil {
+		t.Answer = t.busy
+		return t.Result, nil
+	}
 	if !c.config.Discover || t.Answer != nil && t.Answer.Result() != wire.TooBusy || ctx.Err() != nil {
 		return t.Result, err
 	}
@@ -174,21 +176,34 @@ type trip struct {
 	redirected bool
 	// mayBeDuplicate is set once a server has been sent the request and has not answered.
 	mayBeDuplicate bool
+	// busyHosts have refused it on a cached route, the last with the answer busy.
+	busyHosts []peering.URI
+	busy      wire.Message
+}
+
+// passOverBusyHosts keeps a locator from sending the request back to where it was refused.
+func (t *trip) passOverBusyHosts() {
+	for _, hop := range t.Hops {
+		if hop.Err == nil && hop.Answer.Result() == wire.TooBusy {
+			t.busyHosts, t.busy = append(t.busyHosts, hop.Target), hop.Answer
+		}
+	}
 }
 
 func (t *trip) run(targets []peering.URI, cached bool) (err error) {
 	c := t.client
 	t.redirected = cached
-	delivery := peering.Delivery{Targets: targets, Prepare: t.prepare, Report: t.report}
+	delivery := peering.Delivery{Targets: targets, Prepare: t.prepare, Report: t.report, Request: t.request}
 	var hop peering.Hop
 	if c.config.NoFollow {
 		hop, err = c.node.Deliver(t.ctx, delivery)
 	} else {
 		hop, err = follow.Run(t.ctx, c.node, follow.Request{
 			Delivery: delivery, AllowDowngrade: c.config.AllowDowngrade,
-			OnRedirect: func(r follow.Redirect) {
+			OnRedirect: func(r follow.Redirect) []peering.URI {
 				t.redirected = true
 				c.cache.add(t.keys, r)
+				return slices.DeleteFunc(slices.Clone(r.Hosts), func(uri peering.URI) bool { return slices.Contains(t.busyHosts, uri) })
 			},
 		})
 	}
@@ -202,12 +217,17 @@ func (t *trip) run(targets []peering.URI, cached bool) (err error) {
 }
 
 func (t *trip) prepare(conn *peering.Conn) wire.Message {
-	request := t.request
-	if t.redirected && request.Find(wire.DestinationHost) != nil { // it must not name the locator any more
-		request = wire.Seal(follow.Readdress(request, conn.Peer().OriginHost, 0))
+	const roomForMore = 128
+	out := make([]byte, 0, len(t.request)+roomForMore)
+	if t.redirected && t.request.Find(wire.DestinationHost) != nil { // it must not name the locator any more
+		out = follow.AppendReaddressed(out, t.request, conn.Peer().OriginHost)
 	} else {
-		request = slices.Clone(request)
+		out = append(out, t.request...)
 	}
+	if t.request.Find(wire.OCSupportedFeatures) == nil {
+		out = wire.AppendAVP(out, peering.OverloadFeatures())
+	}
+	request := wire.Seal(out)
 	if t.mayBeDuplicate {
 		request.SetFlags(request.Flags() | wire.FlagRetransmitted)
 	}
@@ -219,6 +239,8 @@ func (t *trip) report(hop peering.Hop) {
 	if hop.Err == nil || t.ctx.Err() != nil || errors.Is(hop.Err, peering.ErrTooManyPending) {
 		return
 	}
-	t.client.cache.unreachable(hop.Target)
+	if hop.Conn == nil || !hop.Conn.InService() { // one that is only slow stays in its routes, and is probed
+		t.client.cache.unreachable(hop.Target)
+	}
 	t.mayBeDuplicate = t.mayBeDuplicate || hop.Conn != nil && t.redirected
 }

@@ -215,3 +215,40 @@ func TestClientDoesNotLinkRaft(t *testing.T) {
 		t.Errorf("the client links:\n%s", linked)
 	}
 }
+
+func TestBusyServerOnACachedRouteIsNotAskedAgain(t *testing.T) {
+	locator, busy, other := server(t, "sl"), server(t, "busy"), server(t, "other")
+	locator.RedirectTo(wire.AllUser, 300, busy.URI)
+	client := newClient(t, redirect.Config{}, locator)
+	Equal(t, "first", path(t, client, alice), "sl busy")
+	busy.AnswerWith(wire.TooBusy)
+	Equal(t, "with no other host", path(t, client, alice), "busy sl")
+	locator.RedirectTo(wire.AllUser, 300, busy.URI, other.URI)
+	Equal(t, "with another", path(t, client, alice), "busy sl other")
+}
+
+func TestClientActsOnOverloadReports(t *testing.T) {
+	locator, first, second := server(t, "sl"), server(t, "first"), server(t, "second")
+	locator.RedirectTo(wire.AllUser, 300, first.URI, second.URI)
+	all := wire.Group(wire.OCOLR, wire.Uint64(wire.OCSequenceNumber, 1), wire.Uint32(wire.OCReportType, uint32(0)),
+		wire.Uint32(wire.OCReductionPercentage, uint32(100)))
+	first.AnswerWith(wire.Success, all)
+	second.AnswerWith(wire.Success, all)
+	client := newClient(t, redirect.Config{}, locator)
+	Equal(t, "first", path(t, client, alice), "sl first")
+	Equal(t, "it offers to react", first.Next(t).ReactsToOverload(), true)
+	Equal(t, "diverted", path(t, client, alice), "second")
+	Contains(t, path(t, client, alice), peering.ErrOverloaded.Error())
+	Equal(t, "requests that were sent", locator.Count()+first.Count()+second.Count(), 3)
+}
+
+func TestClientPassesOverASilentHost(t *testing.T) {
+	locator, first, second := server(t, "sl"), server(t, "first"), server(t, "second")
+	locator.RedirectTo(wire.AllUser, 300, first.URI, second.URI)
+	client := newClient(t, redirect.Config{Peering: peering.Config{Limits: peering.Limits{Answer: time.Second}}}, locator)
+	first.Hang()
+	Equal(t, "first", path(t, client, alice), "sl x second")
+	Equal(t, "then", path(t, client, alice), "second")
+	first.AnswerWith(wire.Success)
+	Eventually(t, "it to be back", func() error { return Want(path(t, client, alice), "first") })
+}

@@ -14,10 +14,19 @@ import (
 	"github.com/diameter-slf/slf/scripts/testkit/harness"
 )
 
+const appGx, appRx wire.Application = 16777238, 16777236
+
+// startHSS starts a server that does not call itself a relay.
+func startHSS(t *testing.T, host string) *fakeserver.Server {
+	return fakeserver.Start(t, host, peering.Config{
+		Applications: []wire.Application{wire.AppSIP, wire.AppAccounting, wire.AppCx, wire.AppS6a, wire.AppSWx, appGx},
+	})
+}
+
 // proxied is a locator in proxy mode, with alice on a pool of two servers.
 func proxied(t *testing.T, args ...string) (node *harness.Node, first, second *fakeserver.Server) {
 	node = harness.Locator(t, args...)
-	first, second = fakeserver.Start(t, "hss1.secret.example", peering.Config{}), fakeserver.Start(t, "hss2.secret.example", peering.Config{})
+	first, second = startHSS(t, "hss1.secret.example"), startHSS(t, "hss2.secret.example")
 	node.CLI("pool", "set", "east", first.URI.String(), second.URI.String()).OK()
 	node.CLI("map", "set", alice, "east").OK()
 	return node, first, second
@@ -64,10 +73,7 @@ func TestProxyFailsOver(t *testing.T) {
 	t.Parallel()
 	node, first, second := proxied(t, "--proxy", "--answer-timeout", "1s")
 	p := OpenRaw(t, node.Diameter, "client.example.com")
-	first.AnswerBy(func(*peering.Request) wire.Message {
-		<-t.Context().Done()
-		return nil
-	})
+	first.Hang()
 	Equal(t, "after a time-out", origin(p.Ask(p.LIR(alice))), second.OriginHost())
 	Equal(t, "flags", second.Next(t).Message.Flags().String(), "RP-T")
 	first.Crash()

@@ -39,37 +39,55 @@ type Redirect struct {
 type Request struct {
 	peering.Delivery
 	AllowDowngrade bool
-	// OnRedirect, if set, is told of each redirect before it is followed.
-	OnRedirect func(Redirect)
+	// OnRedirect, if set, is told of each redirect, and returns those of its hosts that are to be tried.
+	OnRedirect func(Redirect) []peering.URI
 }
 
 // Run returns the last hop that had an answer, also beside an error.
 func Run(ctx context.Context, node *peering.Node, request Request) (last peering.Hop, err error) {
-	var redirectors []peering.Hop
-	delivery := request.Delivery
+	trail, delivery := Trail{AllowDowngrade: request.AllowDowngrade}, request.Delivery
 	for {
 		hop, err := node.Deliver(ctx, delivery)
 		if err != nil {
 			return last, err
 		}
-		if last = hop; hop.Answer.Flags()&wire.FlagError == 0 || hop.Answer.Result() != wire.RedirectIndication {
+		last = hop
+		if !IsRedirect(hop.Answer) {
 			return last, nil
 		}
-		if redirectors = append(redirectors, hop); len(redirectors) > MaxRedirects {
-			return last, fmt.Errorf("%w, or further than %d steps", ErrLoop, MaxRedirects)
-		}
-		redirect, err := parse(hop, redirectors, request.AllowDowngrade)
+		redirect, err := trail.Follow(hop)
 		if err != nil {
 			return last, err
 		}
-		if request.OnRedirect != nil {
-			request.OnRedirect(redirect)
-		}
 		delivery.Targets = redirect.Hosts
+		if request.OnRedirect != nil {
+			delivery.Targets = request.OnRedirect(redirect)
+		}
 	}
 }
 
-func parse(hop peering.Hop, redirectors []peering.Hop, allowDowngrade bool) (Redirect, error) {
+// IsRedirect reports whether an answer is one.
+func IsRedirect(answer wire.Message) bool {
+	return answer.Flags()&wire.FlagError != 0 && answer.Result() == wire.RedirectIndication
+}
+
+// Trail is the peers that have redirected one request.
+type Trail struct {
+	AllowDowngrade bool
+	redirectors    []redirector
+}
+
+type redirector struct {
+	uri  peering.URI
+	name string
+}
+
+// Follow reads a hop's redirect, or says why it is not to be followed.
+func (t *Trail) Follow(hop peering.Hop) (Redirect, error) {
+	t.redirectors = append(t.redirectors, redirector{hop.Target, hop.Conn.Peer().OriginHost})
+	if len(t.redirectors) > MaxRedirects {
+		return Redirect{}, fmt.Errorf("%w, or further than %d steps", ErrLoop, MaxRedirects)
+	}
 	usage, _ := hop.Answer.Find(wire.RedirectHostUsage).Uint32()
 	seconds, _ := hop.Answer.Find(wire.RedirectMaxCacheTime).Uint32()
 	redirect, cause := Redirect{From: hop.Target, Usage: wire.Usage(usage), Lifetime: time.Duration(seconds) * time.Second}, ErrNoHost
@@ -77,11 +95,9 @@ func parse(hop peering.Hop, redirectors []peering.Hop, allowDowngrade bool) (Red
 		switch uri, err := peering.ParsePeer(avp.Text()); {
 		case err != nil:
 			cause = fmt.Errorf("%w: %.300w", ErrNoHost, err)
-		case slices.ContainsFunc(redirectors, func(h peering.Hop) bool {
-			return h.Target == uri || strings.EqualFold(h.Conn.Peer().OriginHost, uri.Host)
-		}):
+		case t.has(uri):
 			cause = fmt.Errorf("%w: %s has already redirected this request", ErrLoop, uri)
-		case hop.Conn.Transport() == peering.TLS && uri.Transport != peering.TLS && !allowDowngrade:
+		case hop.Conn.Transport() == peering.TLS && uri.Transport != peering.TLS && !t.AllowDowngrade:
 			cause = fmt.Errorf("%w: %s", ErrDowngrade, uri)
 		case len(redirect.Hosts) < maxHosts:
 			redirect.Hosts = append(redirect.Hosts, uri)
@@ -93,17 +109,25 @@ func parse(hop peering.Hop, redirectors []peering.Hop, allowDowngrade bool) (Red
 	return redirect, nil
 }
 
-// Readdress returns a copy of a request with room for more, whose
-// Destination-Host is host, or which has none if host is empty.
-func Readdress(request wire.Message, host string, room int) []byte {
-	out := append(make([]byte, 0, len(request)+len(host)+room+wire.HeaderLen), request[:wire.HeaderLen]...)
-	for avp := range request.AVPs().All() {
-		if avp.Code() != wire.DestinationHost {
-			out = wire.AppendAVP(out, avp)
+func (t *Trail) has(uri peering.URI) bool {
+	return slices.ContainsFunc(t.redirectors, func(r redirector) bool { return r.uri == uri || strings.EqualFold(r.name, uri.Host) })
+}
+
+// AppendReaddressed appends a request whose Destination-Host is host, or which has none if host is
+// empty. The caller seals it.
+func AppendReaddressed[T string | []byte](dst []byte, request wire.Message, host T) []byte {
+	if request.Find(wire.DestinationHost) == nil {
+		dst = append(dst, request...)
+	} else {
+		dst = append(dst, request[:wire.HeaderLen]...)
+		for avp := range request.AVPs().All() {
+			if avp.Code() != wire.DestinationHost {
+				dst = wire.AppendAVP(dst, avp)
+			}
 		}
 	}
-	if host != "" {
-		out = wire.AppendText(out, wire.DestinationHost, host)
+	if len(host) > 0 {
+		dst = wire.AppendText(dst, wire.DestinationHost, host)
 	}
-	return out
+	return dst
 }

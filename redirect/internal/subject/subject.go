@@ -75,12 +75,6 @@ func Lookup(id wire.Application) *Application {
 	return nil
 }
 
-// IsFromServer reports whether servers send this request to their clients.
-func IsFromServer(m wire.Message) bool {
-	app := Lookup(m.Application())
-	return m.Command() == wire.AbortSession || m.Command() == wire.ReAuth || app != nil && slices.Contains(app.FromServer, m.Command())
-}
-
 // Request is what routing needs of a request. The fields share its memory.
 type Request struct {
 	// App is nil for an application that is not in the table.
@@ -89,6 +83,8 @@ type Request struct {
 	Subject identity.Subject
 	// Callee means that Subject is not the sender's user but whom it calls.
 	Callee bool
+	// FromServer means that servers send this command to their clients.
+	FromServer bool
 
 	UserName, DestinationRealm, DestinationHost wire.AVP
 	HasRouteRecord                              bool
@@ -117,9 +113,13 @@ func (r *Request) ScanReceived(request *peering.Request) {
 }
 
 func (r *Request) begin(m wire.Message) {
-	*r = Request{App: Lookup(m.Application())}
+	*r = Request{}
+	r.App = Lookup(m.Application())
+	command := m.Command()
+	r.FromServer = command == wire.AbortSession || command == wire.ReAuth
 	if r.App != nil {
 		r.better = r.App.Sources
+		r.FromServer = r.FromServer || slices.Contains(r.App.FromServer, command)
 	}
 }
 

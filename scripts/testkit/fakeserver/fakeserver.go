@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
@@ -59,6 +60,32 @@ func (s *Server) AnswerBy(answer func(*peering.Request) wire.Message) { s.answer
 // AnswerWith has all requests answered alike.
 func (s *Server) AnswerWith(result wire.Result, avps ...wire.AVP) {
 	s.AnswerBy(func(r *peering.Request) wire.Message { return r.Answer(result, avps...) })
+}
+
+// Hang has requests go unanswered, while the watchdog's are answered.
+func (s *Server) Hang() {
+	s.AnswerBy(func(r *peering.Request) wire.Message {
+		<-r.Conn.Done()
+		return nil
+	})
+}
+
+// AnswerAfter has all requests succeed, each after a delay.
+func (s *Server) AnswerAfter(delay time.Duration) {
+	s.AnswerBy(func(r *peering.Request) wire.Message {
+		time.Sleep(delay)
+		return r.Answer(wire.Success)
+	})
+}
+
+// Await returns the connection of a peer, once there is one.
+func (s *Server) Await(t testing.TB, peer string) (conn *peering.Conn) {
+	t.Helper()
+	testkit.Eventually(t, peer+" to be connected to "+s.OriginHost(), func() error {
+		conn = s.Peer(peer)
+		return testkit.Want(conn != nil && conn.InService(), true)
+	})
+	return conn
 }
 
 // RedirectTo has all requests redirected.
