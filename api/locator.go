@@ -168,6 +168,16 @@ func (c *Client) DeletePool(ctx context.Context, name string) (locator.PoolStatu
 	return guarded[locator.PoolStatus](ctx, c, request{method: http.MethodDelete, path: "/v1/pools/" + segment(name)})
 }
 
+// Maintenance is the body that takes a host out of service, or brings it back.
+type Maintenance struct {
+	Maintenance bool `json:"maintenance"`
+}
+
+// SetMaintenance does so in all the host's pools, and returns those. Leaving one with no host in service needs WithForce.
+func (c *Client) SetMaintenance(ctx context.Context, host string, maintenance bool) ([]locator.PoolStatus, error) {
+	return guarded[[]locator.PoolStatus](ctx, c, withJSON(http.MethodPut, "/v1/hosts/"+segment(host), Maintenance{maintenance}))
+}
+
 // Routes lists the realm table.
 func (c *Client) Routes(ctx context.Context) ([]locator.Route, error) {
 	return call[[]locator.Route](ctx, c, get("/v1/routes", nil))

@@ -23,14 +23,15 @@ import (
 
 type locatorAPI struct {
 	*locator.Service
-	guard *guard.Guard
-	jobs  jobs.Locator
+	guard  *guard.Guard
+	jobs   jobs.Locator
+	health func(locator.Pool) []locator.HostHealth
 }
 
 func newLocatorAPI(node Node, log *slog.Logger) locatorAPI {
 	dialer := api.NewDialer(node.Shards)
 	return locatorAPI{
-		Service: node.Locator, guard: guard.New(node.Locator, dialer, log),
+		Service: node.Locator, health: node.Health, guard: guard.New(node.Locator, dialer, log),
 		jobs: jobs.Locator{Service: node.Locator, Store: node.Store, Dialer: dialer, Log: log},
 	}
 }
@@ -46,11 +47,12 @@ func (l locatorAPI) tableRoutes() []route {
 		{"POST /v1/entries", reader, nil, taking(func(_ *exchange, identities []string) ([]locator.Entry, error) { return l.Entries(identities) })},
 		{"GET /v1/export", reader, []string{"format"}, action{run: l.export, reply: content{mediaTypes: slices.Collect(maps.Values(exportTypes))}}},
 
-		{"GET /v1/pools", reader, nil, replying(func(*exchange) ([]locator.PoolStatus, error) { return l.Pools() })},
-		{"GET /v1/pools/{name}", reader, nil, replying(func(x *exchange) (locator.PoolStatus, error) { return l.Pool(x.PathValue("name")) })},
+		{"GET /v1/pools", reader, nil, replying(func(*exchange) ([]locator.PoolStatus, error) { return l.withHealth(l.Pools()) })},
+		{"GET /v1/pools/{name}", reader, nil, replying(l.pool)},
 		{"PUT /v1/pools/{name}", admin, forceable, taking(l.setPool)},
 		{"POST /v1/pools/{name}/rename", admin, forceable, taking(l.renamePool)},
 		{"DELETE /v1/pools/{name}", admin, forceable, replying(l.deletePool)},
+		{"PUT /v1/hosts/{uri}", admin, forceable, taking(l.setHost)},
 
 		{"GET /v1/routes", reader, nil, replying(func(*exchange) ([]locator.Route, error) { return l.Routes() })},
 		{"PUT /v1/routes/{realm}", admin, []string{"application"}, taking(func(x *exchange, change api.RouteChange) (locator.Route, error) {
@@ -92,6 +94,27 @@ func (l locatorAPI) delete(x *exchange) (locator.Entry, error) {
 		return locator.Entry{}, err
 	}
 	return l.Delete(x.Context(), x.PathValue("identity"), x.ifRevision())
+}
+
+func (l locatorAPI) withHealth(pools []locator.PoolStatus, err error) ([]locator.PoolStatus, error) {
+	for i := 0; i < len(pools) && l.health != nil; i++ {
+		pools[i].Health = l.health(pools[i].Pool)
+	}
+	return pools, err
+}
+
+func (l locatorAPI) pool(x *exchange) (locator.PoolStatus, error) {
+	pool, err := l.Pool(x.PathValue("name"))
+	if err != nil {
+		return pool, err
+	}
+	pools, _ := l.withHealth([]locator.PoolStatus{pool}, nil)
+	return pools[0], nil
+}
+
+func (l locatorAPI) setHost(x *exchange, body api.Maintenance) ([]locator.PoolStatus, error) {
+	change := locator.HostChange{Host: x.PathValue("uri"), Maintenance: body.Maintenance, Force: x.flag("force")}
+	return l.withHealth(l.SetHost(x.Context(), change))
 }
 
 // checkDismissal is for a change to a pool that, if ends is set, leaves it no shard.

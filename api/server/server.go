@@ -59,6 +59,8 @@ type Node struct {
 	Server  *sipapp.Server
 	// Shards is how a locator calls its shards' APIs. Its addresses are not used.
 	Shards api.Config
+	// Health, if set, says how a locator finds a pool's hosts.
+	Health func(locator.Pool) []locator.HostHealth
 	// Counts returns the node's totals of answered requests.
 	Counts func() api.Counts
 	// Trace calls emit with each exchange about an identity, until ctx ends or emit fails.

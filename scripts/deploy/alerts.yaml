@@ -53,3 +53,8 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: "{{ $labels.instance }} is running out of disk space"}
+      - alert: SlfHostUnwell
+        expr: slf_host_state{state=~"slow|silent|down"} == 1
+        for: 1m
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.instance }} finds {{ $labels.host }} {{ $labels.state }}; see 'slf host list'"}

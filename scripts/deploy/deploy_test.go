@@ -56,7 +56,8 @@ func TestGoInstall(t *testing.T) {
 
 func TestAlertRulesUseMetricsThatExist(t *testing.T) {
 	harness.Tool(t, "promtool", "check", "rules", "alerts.yaml")
-	node := harness.Locator(t)
+	node := harness.Locator(t, "--proxy")
+	node.CLI("map", "set", "sip:alice@example.com", "aaa://"+FreeAddress()).OK()
 	p := OpenRaw(t, node.Diameter, "client.example.com")
 	p.Ask(p.LIR("sip:alice@example.com"))
 	metrics := node.Metrics()

@@ -34,6 +34,7 @@ func locatorCommand() *cobra.Command {
 		f.BoolVar(&mode.ProxyAll, "proxy", false, "forward every peer's requests instead of redirecting them")
 		f.StringSliceVar(&mode.ProxyPeers, "proxy-peer", nil, "`peers` whose requests are forwarded (as for --allow-peer)")
 		f.BoolVar(&mode.HideTopology, "hide-topology", false, "in proxy mode, show this node's name in place of the servers'")
+		f.BoolVar(&mode.ProbeHosts, "probe-hosts", false, "probe all pools' hosts, and list the healthy ones first in redirects")
 		f.IntVar(&mode.MaxSessions, "max-proxy-sessions", agent.DefaultMaxSessions, "stateful sessions whose server is remembered")
 	})
 }
@@ -125,7 +126,8 @@ func dialFlags(f *pflag.FlagSet, d *node.Dialing) {
 	f.StringVar(&d.TLS.Key, "diameter-key", "", "PEM `file` of its key")
 	f.StringVar(&d.TLS.Authority, "diameter-ca", "", "PEM `file` of the peers' authority; peers that connect must then show a certificate for their Origin-Host")
 	f.StringSliceVar(&d.Hosts, "resolve", nil, "`HOST=IP[:PORT]` to dial in place of what the DNS says; repeats")
-	f.StringSliceVar(&d.DNSServers, "dns", nil, "`IP:PORT` of a DNS server for peer discovery (default: the system's)")
+	f.StringSliceVar(&d.DNSServers, "dns", nil, "`IP:PORT` of a DNS server for peers' names and for discovery (default: the system's)")
+	f.StringSliceVar(&d.Sources, "source-address", nil, "`IP` to dial peers from; repeats, for each family or for SCTP's multi-homing")
 }
 
 func peerFlags(f *pflag.FlagSet, s *node.Settings) {

@@ -1,11 +1,15 @@
 package cli
 
 import (
+	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/diameter-slf/slf/locator"
+	"github.com/diameter-slf/slf/peering"
 )
 
 func poolCommand() *cobra.Command {
@@ -16,7 +20,7 @@ func poolCommand() *cobra.Command {
 			func(s session) ([]locator.PoolStatus, error) { return s.client.Pools(s.ctx) }, func(out *output, pools []locator.PoolStatus) {
 				out.row("NAME", "MAPPINGS", "USERS", "HOSTS")
 				for _, p := range pools {
-					out.row(p.Name, number(mappingsOn(p)), number(p.Users), strings.Join(p.Hosts, " "))
+					out.row(p.Name, number(mappingsOn(p)), number(p.Users), strings.Join(describeHosts(p), " "))
 				}
 			}),
 		showing(forceable(&cobra.Command{
@@ -35,8 +39,14 @@ func poolSetCommand() *cobra.Command {
 	}
 	shardAPI := cmd.Flags().StringSlice("shard-api", nil, "API `address` of each node, if the pool is an slf server")
 	weight := cmd.Flags().Uint32("weight", 1, "the shard's share of new subscribers")
-	return showing(cmd, func(s session) (locator.PoolStatus, error) {
-		change := locator.PoolChange{Name: s.args[0], Hosts: s.args[1:]}
+	sharing := cmd.Flags().String("sharing", "", "how the hosts share the users: ordered (the default) or weighted")
+	hostWeights := cmd.Flags().StringArray("host-weight", nil, "a host's share of the users, as `URI=N`; repeats, and implies weighted")
+	return showing(cmd, func(s session) (_ locator.PoolStatus, err error) {
+		change := locator.PoolChange{Name: s.args[0], Hosts: s.args[1:], Sharing: locator.Sharing(*sharing)}
+		change.HostWeights, err = parseHostWeights(*hostWeights)
+		if err != nil {
+			return locator.PoolStatus{}, err
+		}
 		if cmd.Flags().Changed("shard-api") {
 			change.API = shardAPI
 		}
@@ -49,7 +59,8 @@ func poolSetCommand() *cobra.Command {
 
 func showPool(out *output, p locator.PoolStatus) {
 	out.field("pool", p.Name)
-	out.field("hosts", p.Hosts...)
+	out.field("hosts", describeHosts(p)...)
+	out.field("sharing", string(p.Sharing))
 	if out.field("shard API", p.API...); len(p.API) > 0 {
 		out.field("weight", number(p.Weight))
 	}
@@ -59,3 +70,38 @@ func showPool(out *output, p locator.PoolStatus) {
 
 // mappingsOn counts identities and rules, as the rows of an export do.
 func mappingsOn(p locator.PoolStatus) int64 { return p.Entries - p.Users }
+
+func parseHostWeights(pairs []string) (map[string]uint32, error) {
+	weights := map[string]uint32{}
+	for _, pair := range pairs {
+		at := strings.LastIndexByte(pair, '=')
+		weight, err := strconv.ParseUint(pair[at+1:], 10, 32)
+		if at < 0 || err != nil {
+			return nil, fmt.Errorf("--host-weight %q is not URI=N, with a whole number", pair)
+		}
+		weights[pair[:at]] = uint32(weight)
+	}
+	return weights, nil
+}
+
+// describeHosts puts after each host what is known of it.
+func describeHosts(p locator.PoolStatus) (hosts []string) {
+	for i, host := range p.Hosts {
+		var notes []string
+		if weight, isGiven := p.HostWeights[host]; isGiven && p.Sharing == locator.Weighted {
+			notes = append(notes, "weight "+number(weight))
+		}
+		if i < len(p.Health) && p.Health[i].State != string(peering.Unknown) {
+			notes = append(notes, p.Health[i].State, latencyOf(p.Health[i]))
+		}
+		if i < len(p.Health) && p.Health[i].OverloadPercent > 0 {
+			notes = append(notes, "overload "+overloadOf(p.Health[i]))
+		}
+		notes = slices.DeleteFunc(notes, func(note string) bool { return note == "" })
+		if len(notes) > 0 {
+			host += " (" + strings.Join(notes, ", ") + ")"
+		}
+		hosts = append(hosts, host)
+	}
+	return hosts
+}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"strings"
 
 	"github.com/diameter-slf/slf/peering"
@@ -13,8 +14,8 @@ import (
 
 // Dialing is how Diameter peers are reached and trusted.
 type Dialing struct {
-	TLS               certs.Files
-	Hosts, DNSServers []string
+	TLS                        certs.Files
+	Hosts, DNSServers, Sources []string
 }
 
 // Apply puts it into a Diameter node's configuration.
@@ -26,6 +27,13 @@ func (d Dialing) Apply(config *peering.Config, log *slog.Logger) (err error) {
 			return fmt.Errorf("--resolve %q is not HOST=IP or HOST=IP:PORT", pair)
 		}
 		config.Hosts[host] = append(config.Hosts[host], address)
+	}
+	for _, text := range d.Sources {
+		ip, err := netip.ParseAddr(text)
+		if err != nil {
+			return fmt.Errorf("--source-address %q is not an IP address", text)
+		}
+		config.SourceAddresses = append(config.SourceAddresses, ip.Unmap())
 	}
 	if d.TLS != (certs.Files{}) {
 		config.TLS, err = certs.Watch(d.TLS, log)

@@ -45,8 +45,10 @@ func (l *Locator) machine(string) raftstore.StateMachine {
 }
 
 func (l *Locator) attach(n *parts) error {
-	l.Lease = n.store
-	n.peering.Handler = agent.New(l.Config)
+	l.Lease, l.Cluster = n.store, n.store
+	handler := agent.New(l.Config)
+	n.peering.Handler, n.peering.MoreApplications, n.background = handler, handler.RoutedApplications, handler.Run
+	n.served.Health = func(pool locator.Pool) []locator.HostHealth { return agent.Health(n.diameter, pool) }
 	n.served.Locator = locator.NewService(n.store, l.Table, peering.CanonicalURI)
 	n.served.Shards = n.client
 	n.aliases = func(text string) []string {
@@ -64,6 +66,21 @@ func (l *Locator) attach(n *parts) error {
 		for _, pool := range l.Table.Pools() {
 			gauge(out, "pool_entries", "Entries on a pool.", float64(pool.Entries), label{"pool", pool.Name})
 			gauge(out, "pool_users", "Users on a pool.", float64(pool.Users), label{"pool", pool.Name})
+			for _, host := range n.served.Health(pool.Pool) {
+				collectHost(out, pool.Name, host)
+			}
 		}
 	}))
+}
+
+func collectHost(out chan<- prometheus.Metric, pool string, h locator.HostHealth) {
+	if h.State == string(peering.Unknown) {
+		return
+	}
+	host := []label{{"pool", pool}, {"host", h.Host}}
+	isWell := h.State == string(peering.Healthy) || h.State == string(peering.Recovering)
+	gauge(out, "host_up", "Whether a pool's host is healthy or recovering.", oneIf(isWell), host...)
+	gauge(out, "host_state", "A host's state, as a label.", 1, append(host, label{"state", h.State})...)
+	gauge(out, "host_latency_seconds", "A moving average of a host's time to answer.", h.LatencyMillis/1000, host...)
+	gauge(out, "host_overload_ratio", "The share of requests that a host has asked to be spared.", float64(h.OverloadPercent)/100, host...)
 }

@@ -32,10 +32,11 @@ type Mode interface {
 // parts is a node while it is put together.
 type parts struct {
 	*Plan
-	store   *raftstore.Store
-	web     *server.Server
-	served  server.Node
-	metrics *prometheus.Registry
+	store    *raftstore.Store
+	diameter *peering.Node // set before anything is served
+	web      *server.Server
+	served   server.Node
+	metrics  *prometheus.Registry
 	// aliases returns the other identities of an identity's user.
 	aliases func(identity string) []string
 	// background, if set, runs beside the Diameter node until ctx ends.
@@ -83,6 +84,7 @@ func (n *parts) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	n.diameter = diameter
 	stopBackground := n.startBackground(diameter)
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), n.settings.ShutdownTimeout)

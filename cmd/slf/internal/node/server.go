@@ -44,7 +44,7 @@ func (s *Server) attach(n *parts) error {
 		return err
 	}
 	n.peering.Handler, n.peering.OnOpen, n.peering.OriginStateID = server, server.PeerOpened, lastingState
-	n.peering.IsLookup = sipapp.IsLookup
+	n.peering.IsLookup, n.peering.ReportOverload = sipapp.IsLookup, true
 	n.served.Server, n.background, n.aliases = server, server.Run, server.Identities
 	return nil
 }
