@@ -108,18 +108,6 @@ func BenchmarkRules(b *testing.B) {
 	compare(b, "rules", pipelined, nodeTarget("1M exact", exact, aors...), nodeTarget("100,000 prefixes", prefixes, aors...))
 }
 
-func BenchmarkProxy(b *testing.B) {
-	server := startFloor(b, wire.Success, numbered(million))
-	harness.Tool(b, "taskset", "-a", "-p", "-c", "1", fmt.Sprint(server.PID()))
-	node, relay := pinnedLocator(b, "--proxy"), peers.NewFreeDiameter(b)
-	node.CLI("map", "set", "*", "aaa://"+server.address).OK()
-	relay.Prefix = measured
-	relay.Dial(floorHost, server.address, false)
-	relay.Start(b)
-	relay.AwaitOpen(b, floorHost)
-	compare(b, "proxy", pipelined, target{"slf", node.Diameter, node.Process, server.aors, wire.Success}, target{"freeDiameter", relay.Address, relay.Process, server.aors, wire.Success})
-}
-
 func BenchmarkPeers(b *testing.B) {
 	const count = 5000
 	node := harness.Locator(b, "--watchdog", "5m")

@@ -85,3 +85,32 @@ func TestFreeDiameterFollowsAndCachesByUser(t *testing.T) {
 		Contains(t, node.Metrics(), `command="283",result="3006"} `+c.redirects+"\n")
 	}
 }
+
+func TestHSSBehindFreeDiameterIsReachedAndItsRTRComesBack(t *testing.T) {
+	node, relay := harness.Locator(t, "--proxy"), peers.NewFreeDiameter(t)
+	hss := fakeserver.Start(t, "hss1.example.com", peering.Config{Applications: []wire.Application{wire.AppSIP}})
+	relay.Dial(hss.OriginHost(), hss.URI.HostPort(), false)
+	relay.Start(t)
+	relay.AwaitOpen(t, hss.OriginHost())
+	node.CLI("map", "set", alice, "aaa://"+relay.Address).OK()
+	relay.AwaitOpen(t, node.Host)
+
+	p := OpenRaw(t, node.Diameter, "cscf.example.com")
+	for _, named := range []string{"", node.Host, hss.OriginHost()} {
+		answer := p.Ask(p.LIR(alice, wire.OptionalText(wire.DestinationHost, named)))
+		Equal(t, "naming "+named, answer.Result().String()+" from "+answer.Find(wire.OriginHost).Text(), wire.Success.String()+" from hss1.example.com")
+	}
+
+	rtr := hss.NewRequest(wire.AppSIP, wire.RegistrationTermination, hss.NewSessionID(),
+		peering.ApplicationAVP(wire.AppSIP), wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained),
+		wire.Text(wire.DestinationHost, p.Host), wire.Text(wire.DestinationRealm, Realm),
+		wire.Group(wire.SIPDeregistrationReason, wire.Uint32(wire.SIPReasonCode, uint32(0))), wire.Text(wire.SIPAOR, alice))
+	conn, answers := hss.Await(t, relayHost), make(chan wire.Message, 1)
+	go func() {
+		answer, _ := conn.Exchange(t.Context(), rtr) // nil fails the test
+		answers <- answer
+	}()
+	p.Reply(p.Expect(wire.RegistrationTermination), wire.Success)
+	rta := Receive(t, "the RTA", answers)
+	Equal(t, "the RTA", rta.Result().String()+" from "+rta.Find(wire.OriginHost).Text(), wire.Success.String()+" from "+p.Host)
+}
