@@ -53,7 +53,7 @@ func checkHosts(b *testing.B, t target, count int) {
 
 func BenchmarkLocator(b *testing.B) {
 	var bars []bar
-	for _, count := range []int{million, 10 * million, 100 * million} {
+	for _, count := range []int{million, 10 * million} {
 		size := fmt.Sprintf("%dM", count/million)
 		b.Run(size, func(b *testing.B) {
 			table, node := tableOf(b, 0, count), harness.Locator(b, "--lease", "5s")
@@ -64,10 +64,10 @@ func BenchmarkLocator(b *testing.B) {
 			node.Prefix = measured
 			figure(size+", ready after kill -9, one processor", "%s", timed(func() { node.Start().Ready() }))
 
-			targets := []target{startFloor(b, wire.RedirectIndication, nil), nodeTarget("slf", node)}
-			if address := FreeAddress(); count <= 10*million {
-				targets = append(targets, startSelf(b, "go-diameter", wire.RedirectIndication, table),
-					startAgent(b, "Erlang/OTP", address, wire.RedirectIndication, peers.Erlang(b, "agent.escript", peers.Port(address), table)...))
+			address := FreeAddress()
+			targets := []target{
+				startFloor(b, wire.RedirectIndication, nil), nodeTarget("slf", node), startSelf(b, "go-diameter", wire.RedirectIndication, table),
+				startAgent(b, "Erlang/OTP", address, wire.RedirectIndication, peers.Erlang(b, "agent.escript", peers.Port(address), table)...),
 			}
 			for i := range targets {
 				if targets[i].aors = numbered(count); i > 0 {
