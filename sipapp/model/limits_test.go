@@ -15,7 +15,7 @@ func TestBadChangesAreRefused(t *testing.T) {
 	for cause, spoil := range map[string]func(*Change){
 		"neither create nor update": func(c *Change) { c.Intent = "replace" },
 		"32 hex digits":             func(c *Change) { c.HA1 = map[digest.Algorithm]string{digest.MD5: secret} },
-		"a password of up to":       func(c *Change) { c.Password = strings.Repeat(secret, 40) },
+		"a password has up to":      func(c *Change) { c.Password = strings.Repeat(secret, 40) },
 		"aors: there are more":      func(c *Change) { c.AORs = slices.Repeat([]string{"tel:+1"}, MaxAORs+1) },
 		"not a sip:, sips: or tel:": func(c *Change) { c.AORs = []string{"imsi:001010000000001"} },
 		"not a prefix such as":      func(c *Change) { c.ProhibitedCallees = []string{"sip:a@b*"} },
