@@ -102,7 +102,7 @@ func (m *model) delete(r Record) {
 	}
 }
 
-func (m *model) step(random *rand.Rand, revision uint64) {
+func (m *model) step(random *rand.Rand) {
 	r := m.read(m.firsts[random.IntN(len(m.firsts))])
 	switch action := random.IntN(10); {
 	case len(r.Names) > 0 && action < 2:
@@ -169,10 +169,10 @@ func TestAgreesWithAMap(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	m := &model{table: New(), twin: New(), entries: map[string]entry{}, firsts: []string{"rule:default"}}
 	m.put(recordOf(1, "rule:*@example.com"))
-	for round := range uint64(4) {
+	for range 4 {
 		before, entriesBefore := m.table.Snapshot(), maps.Clone(m.entries)
-		for step := range uint64(6000) {
-			m.step(random, round<<40+step)
+		for range 6000 {
+			m.step(random)
 		}
 		m.check(t, random)
 		Equal(t, "an earlier snapshot is untouched", maps.Equal(entriesOf(before), entriesBefore), true)
