@@ -1,6 +1,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 LDFLAGS := -X github.com/diameter-slf/slf/cmd/slf/internal/cli.version=$(VERSION)
-FUZZTIME ?= 10s
+# A count, since Go can take the end of a time for a failure.
+FUZZTIME ?= 50000x
 # Suites that need more than Go are behind build tags.
 TAGS := sctp,faults,compat,interop,browser,dist,bench
 BENCH ?= .

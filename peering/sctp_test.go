@@ -143,9 +143,7 @@ func TestSCTPSurvivesTheLossOfAnAddress(t *testing.T) {
 	}
 	server := newNode(t, "server", Config{AllowAny: true})
 	inServerNamespace(func() { Must(server.Listen("sctp://192.0.2.6/192.0.2.10:3868")) })
-	client := newNode(t, "client", Config{
-		Hosts: map[string][]string{"server": {"192.0.2.6", "192.0.2.10"}, "gone": {"192.0.2.6"}}, Limits: Limits{Handshake: 2 * time.Second},
-	})
+	client := newNode(t, "client", Config{Hosts: map[string][]string{"server": {"192.0.2.6", "192.0.2.10"}}})
 	conn := Must(client.Connect(t.Context(), URI{"server", 3868, SCTP}))
 	Contains(t, fmt.Sprint(server.Peer("client").Peer().Addresses), "192.0.2.5", "192.0.2.9")
 	// A path carries data only after a heartbeat has confirmed it.
@@ -156,6 +154,7 @@ func TestSCTPSurvivesTheLossOfAnAddress(t *testing.T) {
 		Must(conn.Exchange(t.Context(), lir(client, "after")))
 	}
 	Check(t, errors.Join(conn.Err(), Want(conn.remote.Addr().String(), "192.0.2.6")))
-	_, err := client.Connect(t.Context(), URI{"gone", 3868, SCTP})
+	latecomer := newNode(t, "latecomer", Config{Hosts: map[string][]string{"gone": {"192.0.2.6"}}, Limits: Limits{Handshake: 2 * time.Second}})
+	_, err := latecomer.Connect(t.Context(), URI{"gone", 3868, SCTP})
 	Fails(t, err, "deadline exceeded")
 }
