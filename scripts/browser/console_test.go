@@ -116,7 +116,7 @@ func TestLocatorConsole(t *testing.T) {
 
 	b := open(t, node)
 	b.shows("nodes", "sl1.example.com\tready", "sl3.example.com\tready", "leader")
-	b.shows("pools", "east\t1\t2", "aaa://hss2.example.com")
+	b.shows("pools", "east\t1\t1", "aaa://hss2.example.com")
 	b.shows("peers", "client.example.com", hostile)
 	b.matches("legend", `redirected [1-9].*\ssucceeded 0\srefused [1-9]`)
 	b.enter("identity", "<sip:+1-555-0100@example.org;user=phone>")
