@@ -47,10 +47,17 @@ func ParsePeerSet(rules ...string) (PeerSet, error) {
 }
 
 // Contains reports whether the peer at the other end of conn is in the set.
-func (s PeerSet) Contains(conn *Conn) bool {
+func (s PeerSet) Contains(conn *Conn) bool { return s.has(conn.key, conn) }
+
+// ContainsBehind is Contains for a host that a relay speaks for. A rule's network must hold the relay's address.
+func (s PeerSet) ContainsBehind(relay *Conn, host string) bool {
+	return s.has(strings.ToLower(host), relay)
+}
+
+func (s PeerSet) has(host string, conn *Conn) bool {
 	return slices.ContainsFunc(s, func(rule PeerRule) bool {
 		suffix, isPattern := strings.CutPrefix(rule.Host, "*")
-		named := conn.key == rule.Host || isPattern && strings.HasSuffix(conn.key, suffix)
+		named := host == rule.Host || isPattern && strings.HasSuffix(host, suffix)
 		return named && (!rule.Network.IsValid() || rule.Network.Contains(conn.remote.Addr()))
 	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/peering/internal/framer"
+	"github.com/diameter-slf/slf/peering/internal/overload"
 	"github.com/diameter-slf/slf/peering/wire"
 )
 
@@ -161,6 +162,7 @@ func (r *receiver) serveGathered() {
 	for i := range requests {
 		switch request := &requests[i]; {
 		case request.answerEnd > 0:
+			r.noteInline()
 			r.account(request)
 		case request.isDeferred:
 			r.hasDeferred = true
@@ -173,6 +175,18 @@ func (r *receiver) serveGathered() {
 			r.account(request)
 		}
 	}
+}
+
+// noteInline counts a request that took no handler towards the node's load. Such requests queue in the socket.
+func (r *receiver) noteInline() {
+	if r.node.reporting == nil {
+		return
+	}
+	arrival := overload.Admitted
+	if r.in.IsBehind() {
+		arrival = overload.Crowded
+	}
+	r.node.reporting.Note(arrival, r.node.momentOf(r.now))
 }
 
 // account counts a request whose answer is in r.answers.

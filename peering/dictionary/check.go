@@ -55,8 +55,28 @@ var known = sync.OnceValue(func() definitions {
 	}
 	d.requests[wire.SessionTermination] = one(wire.AuthApplicationID, wire.TerminationCause)  // RFC 6733 §8.4.1
 	d.requests[wire.Accounting] = one(wire.AccountingRecordType, wire.AccountingRecordNumber) // §9.7.1
+	addCx(d.requests)
 	return d
 })
+
+// addCx asks for less than TS 29.229 §6.1, since deployed CSCFs leave out what an HSS can do without.
+func addCx(requests map[wire.Command]wire.Grammar) {
+	grammar := func(required []wire.Code, optional ...wire.Code) (g wire.Grammar) {
+		for _, code := range append(required, wire.SessionID, wire.DestinationRealm) {
+			g = append(g, wire.Rule{Code: code, Min: 1, Max: 1})
+		}
+		for _, code := range append(optional, wire.UserName) {
+			g = append(g, wire.Rule{Code: code, Max: 1})
+		}
+		return g
+	}
+	public := []wire.Code{wire.PublicIdentity}
+	requests[wire.CxUserAuthorization] = grammar(public, wire.CxVisitedNetwork, wire.CxUserAuthorizationType)
+	requests[wire.CxLocationInfo] = grammar(public)
+	requests[wire.CxServerAssignment] = grammar([]wire.Code{wire.CxServerAssignmentType, wire.CxServerName})
+	requests[wire.CxMultimediaAuth] = grammar(
+		[]wire.Code{wire.PublicIdentity, wire.UserName, wire.CxAuthDataItem, wire.CxServerName}, wire.CxNumberAuthItems)
+}
 
 func grammarOf(rules []*dict.Rule) (grammar wire.Grammar) {
 	for _, r := range rules {
@@ -76,7 +96,7 @@ func grammarOf(rules []*dict.Rule) (grammar wire.Grammar) {
 	return grammar
 }
 
-// CheckRequest holds a request of application 6, an STR or an ACR against its
+// CheckRequest holds a request of application 6 or of Cx, an STR or an ACR against its
 // grammar and its AVPs' types, and returns the first fault.
 func CheckRequest(m wire.Message) *wire.Fault {
 	d := known()
@@ -88,10 +108,11 @@ func CheckRequest(m wire.Message) *wire.Fault {
 			return wire.NewFault(wire.InvalidAVPValue, "the application is not the header's", avp)
 		}
 	}
-	return d.check(m.AVPs(), m.Command() == wire.Accounting)
+	return d.check(m.AVPs(), m.Command() == wire.Accounting || m.Application() == wire.AppCx)
 }
 
-// check accepts unknown AVPs where lenient: Rf has hundreds that accounting need not read.
+// check accepts unknown AVPs where lenient: Rf has hundreds that accounting need not read,
+// and each release of Cx adds some.
 func (d definitions) check(avps wire.AVPs, lenient bool) *wire.Fault {
 	for avp := range avps.All() {
 		code := avp.Code()

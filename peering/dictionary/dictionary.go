@@ -25,6 +25,9 @@ var SIP string
 //go:embed common.xml
 var common string
 
+//go:embed cx.xml
+var cx string
+
 // Parser returns a lenient parser that knows the base protocol, application 6,
 // and the AVPs of RFC 9390, RFC 7683, RFC 7944 and 3GPP that this module reads. It is shared: load
 // nothing into it.
@@ -56,7 +59,11 @@ func load() (*dict.Parser, error) {
 		return nil, err
 	}
 	p.Strict = false
-	return p, errors.Join(p.Load(bytes.NewReader(baseXML)), p.Load(strings.NewReader(common)), p.Load(strings.NewReader(SIP)))
+	err = p.Load(bytes.NewReader(baseXML))
+	for _, text := range []string{common, cx, SIP} {
+		err = errors.Join(err, p.Load(strings.NewReader(text)))
+	}
+	return p, err
 }
 
 // Enumerated returns an AVP of application 6 by its value's name, such as
@@ -77,6 +84,10 @@ func Enumerated(code wire.Code, name string) (wire.AVP, error) {
 
 // CommandName returns a name such as "LIR" or "LIA", or "" if it is not known.
 func CommandName(app wire.Application, command wire.Command, request bool) string {
+	if app == wire.AppCx && command >= wire.CxUserAuthorization && command <= wire.CxPushProfile {
+		// Its commands have the names and the order of RFC 4740's.
+		app, command = wire.AppSIP, command-wire.CxUserAuthorization+wire.UserAuthorization
+	}
 	found, err := Parser().FindCommand(uint32(app), uint32(command))
 	switch {
 	case err != nil:

@@ -21,7 +21,7 @@ func TestDictionaryAndScannerKnowTheSameGroups(t *testing.T) {
 			}
 		}
 	}
-	Equal(t, "groups", groups, 14)
+	Equal(t, "groups", groups, 19)
 }
 
 func TestDescribe(t *testing.T) {

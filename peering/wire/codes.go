@@ -197,7 +197,7 @@ const (
 // mandatory is the M bit that we send: set unless the definition forbids it.
 func (c Code) mandatory() bool {
 	return c != ProductName && c != FirmwareRevision && c != ErrorMessage && c != ErrorReportingHost &&
-		c != DRMP && (c < OCSupportedFeatures || c > OCReductionPercentage) &&
+		c != DRMP && c != CxDigestAuthenticate && (c < OCSupportedFeatures || c > OCReductionPercentage) &&
 		(c < SessionGroupInfo || c > SessionGroupCapabilityVector)
 }
 
@@ -208,7 +208,8 @@ func (c Code) Grouped() bool {
 	case VendorSpecificApplicationID, ProxyInfo, ExperimentalResult,
 		SIPAccountingInformation, SIPServerCapabilities, SIPAuthDataItem, SIPAuthenticate,
 		SIPAuthorization, SIPAuthenticationInfo, SIPDeregistrationReason, SIPUserData,
-		SessionGroupInfo, OCSupportedFeatures, OCOLR, UserIdentity, ServiceInformation, IMSInformation:
+		SessionGroupInfo, OCSupportedFeatures, OCOLR, UserIdentity, ServiceInformation, IMSInformation,
+		CxServerCapabilities, CxAuthDataItem, CxDeregistrationReason, CxChargingInformation, CxDigestAuthenticate:
 		return true
 	default:
 		return false
@@ -228,7 +229,9 @@ func (c Code) minDataLen() int {
 		AccountingRecordNumber, SIPMandatoryCapability, SIPOptionalCapability, SIPServerAssignmentType,
 		SIPAuthenticationScheme, SIPItemNumber, SIPNumberAuthItems, SIPReasonCode,
 		SIPUserAuthorizationType, SIPUserDataAlreadyAvailable, SessionGroupControlVector,
-		GroupResponseAction, SessionGroupCapabilityVector, RoleOfNode:
+		GroupResponseAction, SessionGroupCapabilityVector, RoleOfNode,
+		CxMandatoryCapability, CxOptionalCapability, CxNumberAuthItems, CxItemNumber, CxServerAssignmentType,
+		CxReasonCode, CxUserAuthorizationType, CxUserDataAlreadyAvailable, CxOriginatingRequest:
 		return 4
 	default:
 		if c.Grouped() {

@@ -110,6 +110,9 @@ func (f *Framer) Fill() error {
 	}
 }
 
+// IsBehind reports whether the last Fill found at least as much as a busy peer's buffer holds.
+func (f *Framer) IsBehind() bool { return f.end == len(f.buf) && f.end >= largeBuffer }
+
 func (f *Framer) makeRoom() {
 	wasFull := f.end == len(f.buf)
 	switch {
