@@ -18,6 +18,7 @@ type search struct {
 
 	subject, user, other forms.Forms
 	record               records.Record
+	plainUser            []byte
 
 	pool poolID
 	// subscriber is the name that stands best for whom the request is about.
@@ -44,6 +45,7 @@ func (s *search) locate(subject identity.Subject, userName []byte) error {
 	case s.byRule(StepWildcard, f.Own, set.FindWildcard(f.Own)):
 	case s.byRule(StepWildcard, f.Tel, set.FindWildcard(f.Tel)):
 	case s.byUserName(userName):
+	case s.byPlainUser(f.Own):
 	case s.byRule(StepDomain, f.Own, set.FindDomain(f.Own)):
 	case f.NumberOnly && s.bySameNumber(f.Number):
 	case s.byRule(StepDefault, defaultRule, set.Default()):
@@ -61,6 +63,27 @@ func (s *search) byUserName(name []byte) bool {
 		s.subscriber = s.user.Number
 	}
 	return s.byOwnNames(&s.user, StepUser)
+}
+
+// byPlainUser takes user:alice@example.com for user:alice if she is of that realm. The table knows no
+// realms, so it goes by her AORs. A shard knows them, and is left to decide unless a rule would apply.
+func (s *search) byPlainUser(name []byte) bool {
+	scheme, local, realm := identity.Split(name)
+	if string(scheme) != identity.User || realm == nil {
+		return false
+	}
+	s.plainUser = append(append(s.plainUser[:0], scheme...), local...)
+	if s.state.records.Read(s.plainUser, &s.record) < 0 {
+		return false
+	}
+	for _, n := range s.record.Names {
+		if _, _, domain := identity.Split(n.Text); bytes.EqualFold(domain, realm) {
+			return s.byEntry(StepPlainUser, s.plainUser)
+		}
+	}
+	pool, set := s.state.catalog.Load().pool(poolID(s.record.Pool)), &s.state.rules
+	isShard := pool != nil && len(pool.API) > 0
+	return isShard && set.FindDomain(name) == nil && set.Default() == nil && s.byEntry(StepPlainUser, s.plainUser)
 }
 
 // byOwnNames tries the entries of an identity's forms, and then the rules for its number.

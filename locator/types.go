@@ -70,7 +70,9 @@ const (
 	// StepNumberRule becomes "prefix" or "range" if it finds one.
 	StepNumberRule StepKind = "prefix or range"
 	StepWildcard   StepKind = "wildcard"
-	StepDomain     StepKind = "domain"
+	// StepPlainUser is the entry of alice, for the User-Name alice@example.com.
+	StepPlainUser StepKind = "user without realm"
+	StepDomain    StepKind = "domain"
 	// StepSameNumber is an entry that has the number or IMSI within a SIP URI or a User-Name.
 	StepSameNumber StepKind = "same number"
 	StepDefault    StepKind = "default"

@@ -39,6 +39,9 @@ type Config struct {
 
 	// Proxy are the peers whose requests are forwarded instead of redirected.
 	Proxy peering.PeerSet
+	// OwnNonce are the peers that make their own nonces, as OpenSIPS does. If there are any, no
+	// other's credentials of that form are forwarded.
+	OwnNonce peering.PeerSet
 	// HideTopology shows those peers this node in place of the servers.
 	HideTopology bool
 	// MaxSessions bounds the stateful sessions whose server is remembered.

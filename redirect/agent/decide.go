@@ -98,6 +98,11 @@ func (r *round) assess(d *decision, request *peering.Request) {
 	d.ScanReceived(request)
 	byRealm := r.routeOf(d.DestinationRealm.Data(), m.Application())
 	d.pool, s.action, s.homeRealm = byRealm.pool, byRealm.action, byRealm.isHome
+	if len(r.config.OwnNonce) > 0 && m.Command() == wire.MultimediaAuth && m.Find(wire.DigestResponse) != nil {
+		s.foreignNonce = !r.config.OwnNonce.Contains(r.conn)
+		// OpenSIPS starts the Route-Records with the name of the peer that it sends to.
+		d.HasRouteRecord = d.HasRouteRecord && s.foreignNonce
+	}
 	s.looped = d.HasRouteRecord && hasBeenAt(m, r.node.OriginHost())
 	s.proxiable = m.Flags()&wire.FlagProxiable != 0
 	s.fromServer = d.FromServer

@@ -15,6 +15,8 @@ type situation struct {
 	// proxied says that the sender cannot follow a redirect.
 	proxied, hiding bool
 	tableUsable     bool
+	// foreignNonce says that it has credentials for a nonce of the sender's, who may make none.
+	foreignNonce bool
 
 	// action is that of the Destination-Realm, and empty if it has no route.
 	action locator.Action
@@ -88,10 +90,13 @@ func route(s *situation) verdict {
 		v = routeToServer(s)
 		v.hides = s.hiding && s.homeRealm
 	}
-	if !v.way.forwards() {
+	switch {
+	case !v.way.forwards():
 		v.hides = false
-	} else if !s.proxiable { // §3
+	case !s.proxiable: // §3
 		return refusal(wire.UnableToDeliver, "the request is not proxiable")
+	case s.foreignNonce: // the server would take it on this node's word
+		return refusal(wire.AuthorizationRejected, "credentials for a client's own nonce are taken only from an --own-nonce-peer")
 	}
 	return v
 }

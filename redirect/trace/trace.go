@@ -110,22 +110,27 @@ func (w *watcher) isNamedIn(avps wire.AVPs, depth int) bool {
 // secrets would let a reader log in as the user, or guess the password at leisure.
 var secrets = []wire.Code{
 	2, // User-Password
-	wire.DigestHA1, wire.DigestResponse, wire.DigestResponseAuth,
-	wire.VendorCode(wire.Vendor3GPP, 612),  // SIP-Auth-Data-Item of Cx
+	wire.DigestHA1, wire.DigestResponse, wire.DigestResponseAuth, wire.CxAuthorization,
 	wire.VendorCode(wire.Vendor3GPP, 1413), // Authentication-Info of S6a
 }
 
+// harmless is all of an authentication item of Cx that is shown. Vendors add members of their own.
+var harmless = []wire.Code{wire.CxAuthenticationScheme, wire.CxItemNumber, wire.DigestRealm, wire.DigestAlgorithm, wire.DigestQop}
+
 func blanked(m wire.Message) wire.Message {
 	m = slices.Clone(m)
-	blank(m.AVPs(), peering.DefaultLimits().Nesting)
+	blank(m.AVPs(), peering.DefaultLimits().Nesting, false)
 	return m
 }
 
-func blank(avps wire.AVPs, depth int) {
+func blank(avps wire.AVPs, depth int, inAuthItem bool) {
 	for avp := range avps.All() {
-		if holdsOthers := avp.Code().Grouped() || avp.Code() == wire.FailedAVP; holdsOthers && depth > 0 {
-			blank(avp.Members(), depth-1)
-		} else if holdsOthers || slices.Contains(secrets, avp.Code()) {
+		code := avp.Code()
+		holdsOthers := code.Grouped() || code == wire.FailedAVP
+		switch {
+		case holdsOthers && depth > 0:
+			blank(avp.Members(), depth-1, inAuthItem || code == wire.CxAuthDataItem)
+		case holdsOthers, slices.Contains(secrets, code), inAuthItem && !slices.Contains(harmless, code):
 			for i := range avp.Data() {
 				avp.Data()[i] = '*'
 			}

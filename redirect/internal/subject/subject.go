@@ -40,7 +40,7 @@ var Applications = []Application{
 	{wire.AppCx, []Source{
 		{Code: wire.PublicIdentity},
 		{Code: wire.UserName, Form: identity.AsUserName},
-	}, []wire.Command{304, 305}}, // RTR, PPR
+	}, []wire.Command{wire.CxRegistrationTermination, wire.CxPushProfile}},
 	{wire.AppSh, []Source{
 		{Code: wire.UserIdentity, Within: []wire.Code{wire.PublicIdentity}},
 		{Code: wire.UserIdentity, Within: []wire.Code{wire.MSISDN}, Form: identity.AsMSISDN},
