@@ -96,6 +96,11 @@ type MAR struct {
 	Item      *AuthItem
 	// Call lets the callee's SIP server ask whether a caller is admitted.
 	Call *Call
+	// OwnNonce, in place of Item, is credentials for a nonce that the SIP server has made and
+	// checked itself. Their AVPs stand at the top level, as OpenSIPS sends them.
+	OwnNonce *Credentials
+	// URIUser may go with those. It is the user part of the address that the request claims.
+	URIUser string
 }
 
 func (m *MAR) fields(c *codec) {
@@ -105,6 +110,18 @@ func (m *MAR) fields(c *codec) {
 	text(c, wire.SIPServerURI, &m.ServerURI)
 	authItem(c, &m.Item)
 	call(c, &m.Call)
+	if !c.encoding && HasOwnNonce(c.in) {
+		m.OwnNonce = &Credentials{}
+	}
+	if m.OwnNonce != nil {
+		m.OwnNonce.fields(c)
+		text(c, wire.SIPURIUser, &m.URIUser)
+	}
+}
+
+// HasOwnNonce reports whether a MAR with these AVPs has OwnNonce.
+func HasOwnNonce(avps wire.AVPs) bool {
+	return avps.Find(wire.DigestResponse) != nil && avps.Find(wire.SIPAuthDataItem) == nil
 }
 
 // MAA is a Multimedia-Auth-Answer.

@@ -13,6 +13,7 @@ import (
 	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/sipapp/digest"
+	"github.com/diameter-slf/slf/sipapp/internal/ims"
 )
 
 // Normalize checks what a change gives, and makes it canonical.
@@ -23,7 +24,7 @@ func (c Change) Normalize() (Change, error) {
 	if c.Intent != Upsert && c.Intent != Create && c.Intent != Update {
 		return c, fmt.Errorf("the intent %.20q is neither create nor update", string(c.Intent))
 	}
-	err := errors.Join(identity.CheckUserName(c.Name), c.checkCredentials(), c.normalizeLists(), c.normalizeProfiles())
+	err := errors.Join(identity.CheckUserName(c.Name), c.checkCredentials(), c.normalize(), c.normalizeLists(), c.normalizeProfiles())
 	if err == nil && c.Algorithm != "" {
 		c.Algorithm, err = digest.ParseAlgorithm(string(c.Algorithm))
 	}
@@ -32,13 +33,14 @@ func (c Change) Normalize() (Change, error) {
 
 var token = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
 
-func (c *Change) normalizeLists() (err error) {
-	asToken := func(text string) (string, error) {
-		if !token.MatchString(text) {
-			return "", fmt.Errorf("%.80q is not up to 64 letters, digits and . _ -", text)
-		}
-		return text, nil
+func asToken(text string) (string, error) {
+	if !token.MatchString(text) {
+		return "", fmt.Errorf("%.80q is not up to 64 letters, digits and . _ -", text)
 	}
+	return text, nil
+}
+
+func (c *Change) normalizeLists() (err error) {
 	for _, list := range []struct {
 		name      string
 		items     *[]string
@@ -53,6 +55,7 @@ func (c *Change) normalizeLists() (err error) {
 		{"prohibited_callers", &c.ProhibitedCallers, MaxListLen, oneURI(canonicalParty)},
 		{"prohibited_callees", &c.ProhibitedCallees, MaxListLen, oneURI(canonicalParty)},
 		{"groups", &c.Groups, MaxSessionGroups / 2, asToken},
+		{"filter_sets", &c.FilterSets, MaxFilterSetsOfUser, asToken},
 	} {
 		if len(*list.items) > list.limit {
 			return fmt.Errorf("%s: there are more than %d", list.name, list.limit)
@@ -89,6 +92,11 @@ func (c *Change) normalizeProfiles() error {
 	for i, p := range c.Profiles {
 		if err := checkText(p.Type); err != nil || len(p.Data) == 0 || i > 0 && p.Type == c.Profiles[i-1].Type {
 			return errors.Join(fmt.Errorf("the profile %.80q needs a type of its own, and contents", p.Type), err)
+		}
+		if p.Type == SubscriptionType {
+			if err := ims.CheckSubscription(p.Data); err != nil {
+				return fmt.Errorf("the profile %s: %w", p.Type, err)
+			}
 		}
 		size += len(p.Type) + len(p.Data)
 	}

@@ -18,6 +18,9 @@ type Client struct {
 	Realm string `json:"realm" cbor:"2,keyasint"`
 	// Via is the relay that its request came through, if any.
 	Via string `json:"via,omitempty" cbor:"3,keyasint,omitempty"`
+	// Cx marks an S-CSCF, and PrivateID is its name for the user, if that is not the subscriber's.
+	Cx        bool   `json:"cx,omitempty" cbor:"4,keyasint,omitempty"`
+	PrivateID string `json:"private_id,omitempty" cbor:"5,keyasint,omitempty"`
 }
 
 // Server is the SIP server that is assigned to a user.
@@ -62,7 +65,16 @@ type State struct {
 	// Arrival is set in the copy of an unfinished move.
 	Arrival *Arrival `json:"arrival,omitempty" cbor:"10,keyasint,omitempty"`
 	// Ownership is the user's Ownership.Number.
-	Ownership uint64 `json:"-" cbor:"12,keyasint,omitempty"`
+	Ownership uint64   `json:"-" cbor:"12,keyasint,omitempty"`
+	Sequence  Sequence `json:"-" cbor:"13,keyasint,omitzero"`
+}
+
+// Sequence is the last sequence number of AKA that a user was given.
+type Sequence struct {
+	Number uint64  `cbor:"1,keyasint"`
+	At     Instant `cbor:"2,keyasint"`
+	// Incarnation is the shard's at that time. Another one means that a backup has been restored.
+	Incarnation string `cbor:"3,keyasint"`
 }
 
 // Clone returns a state that can be changed without touching s.

@@ -53,7 +53,13 @@ type Subscriber struct {
 	// Realm is the Digest realm of the user's challenges, in place of the server's.
 	// It needs feature level 2.
 	Realm string `json:"realm,omitempty" cbor:"16,keyasint,omitempty"`
+	// FilterSets name the shared initial filter criteria of the user's IMS subscription.
+	// They need feature level 2.
+	FilterSets []string `json:"filter_sets,omitempty" cbor:"17,keyasint,omitempty"`
 }
+
+// NeedsLevel2 reports whether the subscriber has a field that the first release would drop.
+func (s Subscriber) NeedsLevel2() bool { return s.Realm != "" || len(s.FilterSets) > 0 }
 
 // Profile is user data of one type (RFC 4740 §9.12).
 type Profile struct {
@@ -86,6 +92,7 @@ type Change struct {
 	// DigestNames. Any that come with a password must agree with it.
 	HA1  map[digest.Algorithm]string `json:"ha1,omitempty"`
 	HA1B map[digest.Algorithm]string `json:"ha1b,omitempty"`
+	SIM
 	// IfRevision makes it a compare-and-set.
 	IfRevision *uint64 `json:"if_revision,omitempty"`
 }
@@ -146,6 +153,7 @@ type Detail struct {
 	Revision uint64 `json:"revision"`
 	// Credentials names the algorithms for which H(A1) is stored.
 	Credentials []digest.Algorithm `json:"credentials"`
+	SIM         *SIMDetail         `json:"sim,omitempty"`
 	State       State              `json:"state"`
 	// Notices are the latest requests to the user's SIP server, with their outcomes.
 	Notices []Notice `json:"notices,omitempty"`

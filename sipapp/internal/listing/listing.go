@@ -4,15 +4,15 @@ package listing
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"strings"
-
-	"github.com/diameter-slf/slf/sipapp/internal/shard"
 
 	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp/internal/groups"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
@@ -43,7 +43,25 @@ func detailOf(t *kv.Txn, name string) (model.Detail, error) {
 		State: user.State, Credentials: user.Algorithms(),
 	}
 	detail.Profiles = records.GetProfiles(t, user.Account)
+	if sim := user.SIM; sim != nil {
+		detail.SIM = &model.SIMDetail{
+			AMF: fmt.Sprintf("%04x", sim.AMF), SQN: model.SQN(fmt.Sprintf("%012x", user.State.Sequence.Number)),
+			EncryptedWith: string(sim.Secret),
+		}
+	}
 	return detail, nil
+}
+
+// FilterSets lists them by name.
+func (s Service) FilterSets() ([]model.FilterSet, error) {
+	if err := s.DB.Store.CheckCurrent(); err != nil {
+		return nil, err
+	}
+	sets := []model.FilterSet{}
+	for item := range s.DB.All(records.FilterSetKeys, "") {
+		sets = append(sets, model.FilterSet{Name: item.Key[len(records.FilterSetKeys):], XML: string(item.Value)})
+	}
+	return sets, nil
 }
 
 // Identities returns all of the user that has this identity, as user:NAME or as an AOR.

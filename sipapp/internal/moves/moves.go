@@ -41,8 +41,8 @@ type Consignment struct {
 }
 
 const (
-	// A parcel has the second version if its user has a realm, which the first release would drop.
-	firstParcel, parcelWithRealm = 1, 2
+	// A parcel has the second version if its user has what the first release would drop.
+	firstParcel, secondParcel = 1, 2
 
 	parcelPurpose = "slf parcel"
 	// A shard names so many of its voters to another.
@@ -61,6 +61,8 @@ type contents struct {
 	Notices []model.Notice    `cbor:"7,keyasint,omitempty"`
 	// Shadows means that the old shard also forwards an earlier user of the name.
 	Shadows bool `cbor:"8,keyasint,omitempty"`
+	// FilterSets are those of the user's that no earlier parcel of the consignment has.
+	FilterSets []model.FilterSet `cbor:"9,keyasint,omitempty"`
 }
 
 var parcelKEM = hpke.DHKEM(ecdh.X25519())

@@ -62,7 +62,7 @@ func (s Service) rule(t *kv.Txn, r model.Ruling) (applied bool) {
 		forward(t, user, records.Moved{Pool: r.To.Pool, Hosts: r.To.Hosts, At: now(), To: to, Ticket: r.To.Ticket, Ownership: r.To.Ownership})
 	case r.Action == model.Forget && claim.Forwarding != nil:
 		if user == nil {
-			s.Bury(t, r.Name, claim.Forwarding.Ownership, shard.SpentNonces(t, r.Name))
+			s.Bury(t, r.Name, records.Grave{Ownership: claim.Forwarding.Ownership, NonceFloor: shard.SpentNonces(t, r.Name)})
 		}
 		records.PutMoved(t, records.MovedUser(r.Name), nil)
 	case r.Action == model.Close && !claim.HasCopy():

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp/internal/keyring"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
@@ -25,10 +26,11 @@ func (s Service) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 	if err != nil || len(box) != len(in.Parcels) {
 		return nil, raftstore.ErrInvalid.Errorf("the consignment is damaged, or was packed for another shard")
 	}
-	var noRealms error
-	if !s.DB.AtLevel2() && slices.ContainsFunc(box, hasRealm) {
-		noRealms = s.AllowRealms(ctx)
+	var tooOld error
+	if !s.DB.AtLevel2() && slices.ContainsFunc(box, isSecondParcel) {
+		tooOld = s.RequireLevel2(ctx, shard.NewerSubscriber+", or an S-CSCF")
 	}
+	noKeyFile := s.CheckKeyFile()
 	self, checksTickets := s.self(), s.DB.AtLevel2() && s.Dial != nil
 	request := kv.NewRequest(ctx, s.DB, "stage", in)
 	return kv.OnceEach(ctx, s.DB, request, len(box), func(t *kv.Txn, i int) (model.Parcel, error) {
@@ -40,8 +42,14 @@ func (s Service) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 		if !checksTickets {
 			c.Ticket, c.From, c.Notices = "", records.Neighbour{}, nil
 		}
-		if err == nil && c.Version == parcelWithRealm {
-			err = noRealms
+		if err == nil && c.Version == secondParcel {
+			err = tooOld
+		}
+		if err == nil {
+			addFilterSets(t, c.FilterSets)
+		}
+		if err == nil && c.Account.SIM != nil {
+			err = cmp.Or(noKeyFile, s.sealSIM(&c))
 		}
 		if err == nil {
 			err = s.stage(t, c)
@@ -56,15 +64,32 @@ func (s Service) Stage(ctx context.Context, in Consignment) ([]model.Parcel, err
 
 func unpack(packed []byte) (contents, error) {
 	c, err := records.Decode[contents](packed)
-	if err != nil || c.Version > parcelWithRealm || c.State.Arrival == nil {
+	if err != nil || c.Version > secondParcel || c.State.Arrival == nil {
 		return c, raftstore.ErrInvalid.Errorf("the parcel is damaged, or from a newer slf")
 	}
 	return c, nil
 }
 
-func hasRealm(packed []byte) bool {
+func isSecondParcel(packed []byte) bool {
 	c, err := unpack(packed)
-	return err == nil && c.Version == parcelWithRealm
+	return err == nil && c.Version == secondParcel
+}
+
+// addFilterSets leaves a set that the shard has as it is.
+func addFilterSets(t *kv.Txn, sets []model.FilterSet) {
+	for _, set := range sets {
+		if records.GetFilterSet(t, set.Name) == "" {
+			records.PutFilterSet(t, set.Name, set.XML)
+		}
+	}
+}
+
+func (s Service) sealSIM(c *contents) (err error) {
+	if c.Ticket == "" { // both shards would serve the user for a while, with the same sequence numbers
+		return raftstore.ErrRefused.Errorf("%s has a SIM, and moves only to a shard that can ask the old one", c.Account.Name())
+	}
+	c.Account.SIM, err = c.Account.SIM.Reseal(keyring.Ring{}, s.Ring, c.Account.Name())
+	return err
 }
 
 // stage writes nothing if it fails.
@@ -90,11 +115,15 @@ func (s Service) stage(t *kv.Txn, c contents) error {
 			return err
 		}
 	}
-	if err := cmp.Or(checkUnspent(t, c), shard.CheckAORs(t, c.Account.Subscriber)); err != nil {
+	subscriber := c.Account.Subscriber
+	if err := cmp.Or(checkUnspent(t, c), shard.CheckAORs(t, subscriber), shard.CheckFilterSets(t, subscriber)); err != nil {
 		return err
 	}
 
 	c.State.NonceFloor = max(c.State.NonceFloor, shard.SpentNonces(t, name))
+	if c.State.Sequence.At != 0 {
+		c.State.Sequence.Incarnation = transit.Incarnation
+	}
 	records.PutAccount(t, c.Account)
 	records.PutState(t, name, old, c.State)
 	for _, session := range old.OpenCalls { // those of an earlier copy may have ended at the old shard

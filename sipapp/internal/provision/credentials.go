@@ -15,6 +15,9 @@ func changed(old records.Account, change model.Change, serverRealm string) (reco
 	next := old
 	next.Subscriber, _ = change.Apply(old.Subscriber) // Normalize has checked the fields
 	realm := cmp.Or(next.Subscriber.Realm, serverRealm)
+	if change.HasCredentials() || next.Subscriber.Realm != "" {
+		next.AliasHA1 = records.Hashes{}
+	}
 	if !change.HasCredentials() {
 		return next, checkHashesOutlast(old, next.Subscriber, realm)
 	}
@@ -32,6 +35,9 @@ func changed(old records.Account, change model.Change, serverRealm string) (reco
 	}
 	if change.Password != "" && qualified != "" {
 		next.HA1B = hashed(qualified, realm, change.Password)
+	}
+	if change.Password != "" && next.Alias() != "" {
+		next.AliasHA1 = hashed(next.Alias(), realm, change.Password)
 	}
 	return next, nil
 }

@@ -4,6 +4,7 @@ package provision
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -11,14 +12,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/diameter-slf/slf/sipapp/internal/moves"
-
-	"github.com/diameter-slf/slf/sipapp/internal/shard"
-
 	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/moves"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 	"github.com/diameter-slf/slf/sipapp/message"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
@@ -36,10 +35,8 @@ func (s Service) Provision(ctx context.Context, changes []model.Change, dryRun b
 	if err := shard.CheckBatch(len(changes)); err != nil {
 		return nil, err
 	}
-	if slices.ContainsFunc(changes, func(c model.Change) bool { return c.Realm != "" }) {
-		if err := s.AllowRealms(ctx); err != nil {
-			return nil, err
-		}
+	if err := s.allow(ctx, changes); err != nil {
+		return nil, err
 	}
 	names := make([]string, len(changes))
 	for i, change := range changes {
@@ -61,6 +58,34 @@ func (s Service) Provision(ctx context.Context, changes []model.Change, dryRun b
 		outcomes[i] = outcome
 	}
 	return outcomes, nil
+}
+
+// allow refuses changes that this node, or one of the first release, could not keep as they must be.
+func (s Service) allow(ctx context.Context, changes []model.Change) error {
+	setsKeys := slices.ContainsFunc(changes, func(c model.Change) bool { return c.K != "" })
+	if setsKeys || slices.ContainsFunc(changes, model.Change.NeedsLevel2) {
+		if err := s.RequireLevel2(ctx, shard.NewerSubscriber); err != nil {
+			return err
+		}
+	}
+	if setsKeys {
+		return s.CheckKeyFile()
+	}
+	return nil
+}
+
+// nextAccount applies a normalized change.
+func (s Service) nextAccount(old records.Account, change model.Change) (records.Account, error) {
+	next, err := changed(old, change, s.DigestRealm)
+	if err != nil {
+		return old, err
+	}
+	next.SIM, err = changedSIM(s.Ring, old.SIM, change)
+	return next, err
+}
+
+func checkReferences(t *kv.Txn, subscriber model.Subscriber) error {
+	return cmp.Or(shard.CheckAORs(t, subscriber), shard.CheckFilterSets(t, subscriber))
 }
 
 func (s Service) apply(t *kv.Txn, change model.Change) model.Outcome {
@@ -89,18 +114,19 @@ func (s Service) provision(t *kv.Txn, change model.Change) (model.Outcome, error
 }
 
 func (s Service) create(t *kv.Txn, change model.Change) (model.Outcome, error) {
-	account, err := changed(records.Account{Lineage: 1 + rand.Uint32N(math.MaxUint32)}, change, s.DigestRealm)
+	account, err := s.nextAccount(records.Account{Lineage: 1 + rand.Uint32N(math.MaxUint32)}, change)
 	if err != nil {
 		return model.Outcome{}, err
 	}
-	if err := shard.CheckAORs(t, account.Subscriber); err != nil {
+	if err := checkReferences(t, account.Subscriber); err != nil {
 		return model.Outcome{}, err
 	}
 	state := model.State{NonceFloor: shard.SpentNonces(t, change.Name)}
 	if grave := records.GetGrave(t, change.Name); grave != nil {
-		state.Ownership = grave.Ownership.Number + 1
+		state.Ownership, state.Sequence = grave.Ownership.Number+1, grave.Sequence
 		records.PutGrave(t, change.Name, nil)
 	}
+	state.Sequence = s.raised(state.Sequence, change.SIM)
 	records.PutAccount(t, account)
 	records.PutState(t, change.Name, model.State{}, state)
 	return model.Outcome{Effect: model.Created, AORs: account.Subscriber.AORs}, nil
@@ -109,24 +135,32 @@ func (s Service) create(t *kv.Txn, change model.Change) (model.Outcome, error) {
 func (s Service) update(t *kv.Txn, user *records.User, change model.Change) (model.Outcome, error) {
 	old := user.Account
 	old.Subscriber.Profiles = records.GetProfiles(t, old)
-	next, err := changed(old, change, s.DigestRealm)
+	next, err := s.nextAccount(old, change)
 	if err != nil {
 		return model.Outcome{}, err
 	}
-	aors := next.Subscriber.AORs
-	if bytes.Equal(records.Encode(old), records.Encode(next)) {
+	aors, sequence := next.Subscriber.AORs, s.raised(user.State.Sequence, change.SIM)
+	if old.AliasHA1.IsEmpty() { // the first release stored none, and gaining it changes no credentials
+		old.AliasHA1 = next.AliasHA1
+	}
+	if bytes.Equal(records.Encode(old), records.Encode(next)) && sequence == user.State.Sequence {
+		if user.AliasHA1.IsEmpty() && !next.AliasHA1.IsEmpty() && user.State.Arrival == nil {
+			records.PutAccount(t, next)
+		}
 		return model.Outcome{Effect: model.Unchanged, AORs: aors}, nil
 	}
 	if change.Intent == model.Create {
 		return model.Outcome{}, raftstore.ErrConflict.Errorf("the subscriber %s exists, with other data; change it with 'slf subscriber set'", change.Name)
 	}
-	if err := shard.CheckAORs(t, next.Subscriber); err != nil {
+	if err := checkReferences(t, next.Subscriber); err != nil {
 		return model.Outcome{}, err
 	}
 	shard.Settle(t, user)
 	records.PutAccount(t, next)
 	profilesDiffer := !bytes.Equal(records.Encode(old.Subscriber.Profiles), records.Encode(next.Subscriber.Profiles))
-	shard.Store(t, user, rules.Reprovision(user, next.Subscriber, profilesDiffer))
+	effects := rules.Reprovision(user, next.Subscriber, profilesDiffer)
+	effects.State.Sequence = sequence
+	shard.Store(t, user, effects)
 	dropped := slices.DeleteFunc(slices.Clone(old.Subscriber.AORs), func(aor string) bool { return slices.Contains(aors, aor) })
 	return model.Outcome{Effect: model.Updated, AORs: aors, Dropped: dropped}, nil
 }
@@ -144,7 +178,7 @@ func (s Service) Delete(ctx context.Context, name string) (notices []model.Notic
 		shard.Settle(t, user)
 		change := rules.Terminate(name, user.State, message.DeregistrationReason{Code: message.PermanentTermination}, user.Subscriber.AORs...)
 		records.DeleteUser(t, user)
-		s.Bury(t, name, user.Ownership(), user.LastNonce())
+		s.Bury(t, name, records.Grave{Ownership: user.Ownership(), NonceFloor: user.LastNonce(), Sequence: user.State.Sequence})
 		return records.Enqueue(t, model.At(time.Now()), change.Notices...), nil
 	})
 }

@@ -85,6 +85,8 @@ type Grave struct {
 	Ownership model.Ownership `cbor:"2,keyasint,omitzero"`
 	// NonceFloor keeps the next user of the name from having these responses replayed.
 	NonceFloor model.Instant `cbor:"3,keyasint,omitempty"`
+	// Sequence likewise keeps it from being given the same numbers.
+	Sequence model.Sequence `cbor:"4,keyasint,omitzero"`
 }
 
 // GetGrave returns nil if there is none.

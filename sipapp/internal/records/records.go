@@ -39,6 +39,10 @@ const (
 	groupNoticeKeys = "j" // id of a pending group command
 	holdsKey        = "z" // Holds
 	migratedKey     = "v"
+	FilterSetKeys   = "i" // name: its XML
+	filterUserKeys  = "e" // filter set, user
+	PushKeys        = "b" // a filter set that has changed: the last of its users whose S-CSCF has been told
+	SealedKeys      = "y" // id of a secret, a user whose keys are under it
 )
 
 // separator ends a part of a key. Names that go into keys hold no control characters.

@@ -23,7 +23,29 @@ type Account struct {
 	Lineage     uint32 `cbor:"5,keyasint,omitempty"`
 	// HA1B is for the qualified one of the subscriber's Digest names.
 	HA1B Hashes `cbor:"6,keyasint,omitempty"`
+	SIM  *SIM   `cbor:"7,keyasint,omitempty"`
+	// AliasHA1 is for Alias. Only a password gives it.
+	AliasHA1 Hashes `cbor:"8,keyasint,omitzero"`
 }
+
+// Alias is the other Digest name of a user with no realm of its own: alice@example.com
+// for alice of the realm example.com, and the other way round. It may be empty.
+func (a *Account) Alias() string {
+	plain, isQualified := strings.CutSuffix(a.Name(), "@"+a.Realm)
+	switch {
+	case a.Subscriber.Realm != "":
+		return ""
+	case isQualified:
+		return plain
+	case strings.Contains(a.Name(), "@"):
+		return ""
+	default:
+		return a.Name() + "@" + a.Realm
+	}
+}
+
+// NeedsLevel2 reports whether the first release would drop what the user cannot do without.
+func (a *Account) NeedsLevel2() bool { return a.Subscriber.NeedsLevel2() || a.SIM != nil }
 
 // Algorithms are those for which the user has an H(A1).
 func (a *Account) Algorithms() []digest.Algorithm {
@@ -145,6 +167,12 @@ func (a Account) indexes() (entries []indexEntry) {
 	for _, aor := range a.Subscriber.AORs {
 		entries = append(entries, indexEntry{aorKeys + aor, a.Name()})
 	}
+	for _, set := range a.Subscriber.FilterSets {
+		entries = append(entries, indexEntry{key: UsersOfFilterSet(set) + a.Name()})
+	}
+	if a.SIM != nil {
+		entries = append(entries, indexEntry{key: SealedWith(a.SIM.Secret) + a.Name()})
+	}
 	return entries
 }
 
@@ -159,7 +187,7 @@ func PutAccount(t *kv.Txn, account Account) {
 			t.Put(profileKeys+name, Encode(profiles))
 		}
 	}
-	if account.Subscriber.Realm != "" {
+	if account.NeedsLevel2() {
 		t.MarkLevel2()
 	}
 	account.Subscriber.Profiles, account.HasProfiles = nil, len(profiles) > 0

@@ -21,8 +21,12 @@ func Assign(c Context, sar message.SAR) (a Assignment) {
 	if fault := checkShape(sar); fault != nil {
 		return Assignment{Answer: message.Refusal(fault)}
 	}
-	if a.Answer = c.identify(sar.UserName, c.RequireUserName || len(sar.AORs) == 0, sar.AORs...); a.Answer.Result != 0 {
+	a.Answer = c.identify(sar.UserName, c.RequireUserName && !c.Client.Cx || len(sar.AORs) == 0, sar.AORs...)
+	if a.Answer.Result != 0 {
 		return a
+	}
+	if c.Client.Cx { // TS 29.228 §6.5.1
+		sar.AORs = c.User.Subscriber.AORs
 	}
 	state := c.User.State
 	switch sar.Type {
@@ -34,8 +38,9 @@ func Assign(c Context, sar message.SAR) (a Assignment) {
 		}
 		a = Assignment{Change: Change{State: state.Clone()}, WantsProfile: true}
 	case message.AuthenticationFailure, message.AuthenticationTimeout:
-		// A failure at some other SIP server leaves the registration alone.
-		if a.State = state.Clone(); c.speaksFor(sar) {
+		// A failure at some other SIP server leaves the registration alone. In Cx, any does (TS 29.228 §6.1.2.1).
+		a.State = state.Clone()
+		if c.speaksFor(sar) && !c.Client.Cx {
 			a.State = Release(state, sar.AORs...)
 		}
 	default:
@@ -74,14 +79,14 @@ func (c Context) speaksFor(sar message.SAR) bool {
 }
 
 func assignServer(c Context, sar message.SAR) (a Assignment) {
-	state, aor, registers := c.User.State, sar.AORs[0], sar.Type != message.UnregisteredUser
+	state, registers := c.User.State, sar.Type != message.UnregisteredUser
 	same, expected := isAt(state, sar.ServerURI), registers && sameServer(pendingAt(state, c.Now), sar.ServerURI)
 	switch {
 	case c.User.Subscriber.Barred:
 		return Assignment{Answer: refuse(wire.AuthorizationRejected, "the user is barred")}
 	case !same && len(state.Registered) > 0 && !expected:
 		return Assignment{Answer: refuse(wire.IdentityAlreadyRegistered, "the user is registered at another SIP server")}
-	case !registers && slices.Contains(state.Registered, aor):
+	case !registers && !c.Client.Cx && slices.Contains(state.Registered, sar.AORs[0]): // an S-CSCF may have restarted
 		return Assignment{Answer: refuse(wire.ErrorInAssignmentType, "the AOR is registered")}
 	case same:
 		a.State = state.Clone()
@@ -93,10 +98,17 @@ func assignServer(c Context, sar message.SAR) (a Assignment) {
 	if same && len(server.DataTypes) == 0 {
 		server.DataTypes = next.Server.DataTypes
 	}
-	if next.Server, next.Cleared = &server, without(next.Cleared, aor); registers {
-		next.Registered, next.Assigned = with(next.Registered, aor), without(next.Assigned, aor)
-	} else {
-		next.Assigned = with(next.Assigned, aor)
+	if c.Client.Cx && sar.UserName != c.User.Name() {
+		server.Client.PrivateID = sar.UserName
+	}
+	next.Server, next.Cleared = &server, without(next.Cleared, sar.AORs...)
+	for _, aor := range sar.AORs {
+		if registers {
+			next.Registered, next.Assigned = with(next.Registered, aor), without(next.Assigned, aor)
+		} else {
+			unregister(next, aor)
+			next.Assigned = with(next.Assigned, aor)
+		}
 	}
 	a.WantsProfile = true
 	return a

@@ -57,6 +57,14 @@ func TestAssign(t *testing.T) {
 		"authentication failed":    {given(here), sar(message.AuthenticationFailure, east, home), "2001"},
 		"or timed out elsewhere":   {given(there, authenticated), sar(message.AuthenticationTimeout, east, home), "2001 at west registered home"},
 		"a failure without an AOR": {given(here), sar(message.AuthenticationFailure, east), "5009"},
+
+		// TS 29.228 §6.1.2.1
+		"Cx registers the whole set":    {given(overCx), anonymous, "2001 at east registered home work profile"},
+		"and deregisters it":            {given(overCx, both), sar(message.UserDeregistration, east, work), "2001"},
+		"or keeps its server":           {given(overCx, both), sar(message.UserDeregistrationStoreServerName, east, work), "2001 at east assigned home work"},
+		"an S-CSCF has restarted":       {given(overCx, both), sar(message.UnregisteredUser, east, home), "2001 at east assigned home work profile"},
+		"a failure there ends nothing":  {given(overCx, both), sar(message.AuthenticationFailure, east, home), "2001 at east registered home work"},
+		"nor can another take the user": {given(overCx, there), anonymous, "5036"},
 	} {
 		a := Assign(contextOf(c.given...), c.sar)
 		details := []string{describe(a.State)}

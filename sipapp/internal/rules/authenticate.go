@@ -29,11 +29,14 @@ type Authentication struct {
 // One that names a user or offers credentials is authenticated, whatever else it says.
 func AsksOnlyAdmission(mar message.MAR) bool {
 	terminating := mar.Call != nil && mar.Call.Role == message.Terminating
-	return terminating && mar.Method != Register && mar.UserName == "" && mar.Item == nil
+	return terminating && mar.Method != Register && mar.UserName == "" && mar.Item == nil && mar.OwnNonce == nil
 }
 
 // Authenticate answers a MAR (RFC 4740 §8.8, §11). The state is nil if it stays as it is.
 func Authenticate(a Authentication) (message.MAA, *model.State) {
+	if a.OwnNonce != nil {
+		return message.MAA{Answer: a.answerOwnNonce()}, nil
+	}
 	credentials := a.Credentials()
 	if a.Method == Register {
 		if refusal := a.identify(a.UserName, false, a.AOR); refusal.Result != 0 {
@@ -64,7 +67,7 @@ func Authenticate(a Authentication) (message.MAA, *model.State) {
 // Credentials returns those of the request, or nil.
 func (a Authentication) Credentials() *message.Credentials {
 	if a.Item == nil {
-		return nil
+		return a.OwnNonce
 	}
 	return a.Item.Credentials
 }
@@ -104,11 +107,7 @@ func (a Authentication) delegates() bool {
 }
 
 // delegatedHA1 is for the name that the phone has used. Before it has, the plain one is likelier.
-func (a Authentication) delegatedHA1(algorithm digest.Algorithm) string {
-	var used string
-	if c := a.Credentials(); c != nil {
-		used = digest.Unescape(c.Username)
-	}
+func (a Authentication) delegatedHA1(algorithm digest.Algorithm, used string) string {
 	plain, qualified := a.User.Subscriber.DigestNames()
 	return cmp.Or(a.ha1(algorithm, used), a.ha1(algorithm, plain), a.ha1(algorithm, qualified))
 }
@@ -120,7 +119,8 @@ func (a Authentication) challenge(stale bool) message.MAA {
 		c.Stale = "true"
 	}
 	if a.delegates() && a.Objection == "" {
-		c.HA1 = a.delegatedHA1(algorithm)
+		used := cmp.Or(a.Credentials(), &message.Credentials{}).Username
+		c.HA1 = a.delegatedHA1(algorithm, digest.Unescape(used))
 	}
 	maa := message.MAA{Answer: message.Answer{Result: wire.MultiRoundAuth}, UserName: a.UserName, AOR: a.AOR, Item: &message.AuthItem{Challenge: c}}
 	if a.ServerURI == "" && a.Credentials() == nil { // credentials that were not accepted get no success code
@@ -134,7 +134,7 @@ func (a Authentication) answerCredentials(c message.Credentials) (message.MAA, *
 	if fault != nil {
 		return message.MAA{Answer: message.Refusal(fault)}, nil
 	}
-	c.Username, c.URI, c.CNonce = digest.Unescape(c.Username), digest.Unescape(c.URI), digest.Unescape(c.CNonce)
+	c = unescaped(c)
 	state := a.User.State.Clone()
 	switch a.verify(c, count, &state) {
 	case authenticated:

@@ -40,6 +40,7 @@ func nobody(c *Context)       { c.User = nil }
 func unknownAOR(c *Context)   { c.Unknown = true }
 func nameRequired(c *Context) { c.RequireUserName = true }
 func forgetful(c *Context)    { c.ForgetServerName = true }
+func overCx(c *Context)       { c.Client.Cx = true }
 func barred(c *Context)       { c.User.Subscriber.Barred = true }
 func withServices(c *Context) { c.User.Subscriber.UnregisteredServices = true }
 func roamsTo(network string) situation {

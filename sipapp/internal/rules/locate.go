@@ -23,10 +23,7 @@ func Authorize(c Context, uar message.UAR) (uaa message.UAA) {
 	}
 	subscriber, state := c.User.Subscriber, c.User.State
 	if uar.Type == message.AuthorizeDeregistration {
-		if !slices.Contains(state.Registered, uar.AOR) && !slices.Contains(state.Assigned, uar.AOR) {
-			return message.UAA{Answer: refuse(wire.IdentityNotRegistered, "")}
-		}
-		return message.UAA{Answer: message.Answer{Result: wire.Success}, ServerURI: state.Server.URI}
+		return authorizeDeregistration(c, uar.AOR)
 	}
 	visited := strings.ToLower(strings.Trim(uar.VisitedNetwork, `"`))
 	if visited != "" && len(subscriber.VisitedNetworks) > 0 && !slices.Contains(subscriber.VisitedNetworks, visited) && !strings.EqualFold(visited, c.Realm) {
@@ -40,6 +37,8 @@ func Authorize(c Context, uar message.UAR) (uaa message.UAA) {
 	switch pending := pendingAt(state, c.Now); {
 	case uar.Type == message.AuthorizeRegistrationAndCapabilities:
 		uaa.Result = wire.Success
+	case pending != "" && c.Client.Cx: // its MAR has made that S-CSCF the user's (TS 29.228 §6.3.1)
+		uaa.Result, uaa.ServerURI, uaa.Capabilities = wire.SubsequentRegistration, pending, nil
 	case len(state.Registered) > 0:
 		uaa.Result, uaa.ServerURI, uaa.Capabilities = wire.SubsequentRegistration, state.Server.URI, nil
 	case pending != "": // the REGISTER with the credentials goes where its challenge came from
@@ -52,6 +51,18 @@ func Authorize(c Context, uar message.UAR) (uaa message.UAA) {
 	return uaa
 }
 
+func authorizeDeregistration(c Context, aor string) message.UAA {
+	success := message.Answer{Result: wire.Success}
+	switch state, pending := c.User.State, pendingAt(c.User.State, c.Now); {
+	case slices.Contains(state.Registered, aor), slices.Contains(state.Assigned, aor):
+		return message.UAA{Answer: success, ServerURI: state.Server.URI}
+	case pending != "" && c.Client.Cx: // TS 29.228 §6.1.1.1
+		return message.UAA{Answer: success, ServerURI: pending}
+	default:
+		return message.UAA{Answer: refuse(wire.IdentityNotRegistered, "")}
+	}
+}
+
 // Locate answers a LIR (RFC 4740 §8.6).
 func Locate(c Context, lir message.LIR) (lia message.LIA) {
 	if c.User == nil { // it was looked for by this AOR
@@ -62,7 +73,7 @@ func Locate(c Context, lir message.LIR) (lia message.LIA) {
 		lia.Result, lia.ServerURI = wire.Success, state.Server.URI
 	case awaitsSAR(state, c.Now):
 		lia.Result, lia.ServerURI = wire.Success, state.Pending.URI
-	case subscriber.UnregisteredServices && !subscriber.Barred:
+	case (subscriber.UnregisteredServices || c.Originating) && !subscriber.Barred:
 		lia.Result, lia.Capabilities = wire.UnregisteredService, capabilitiesOf(subscriber)
 	default:
 		lia.Result = wire.IdentityNotRegistered

@@ -1,4 +1,5 @@
-// Package rules is RFC 4740 §8 as pure functions: each takes a user and a request,
+// Package rules is RFC 4740 §8, with what differs for a client of Cx (3GPP TS 29.228 §6),
+// as pure functions: each takes a user and a request,
 // and returns the answer with the user's next state. Nothing here reads a clock,
 // a store or a socket, or changes its arguments.
 package rules
@@ -37,6 +38,8 @@ type Context struct {
 	User *records.User
 	// Unknown means that the request names an AOR that nobody here has.
 	Unknown bool
+	// Originating marks a LIR of Cx that is on behalf of the user.
+	Originating bool
 }
 
 // Change is a user's next state, and the requests that the change calls for.
@@ -75,6 +78,9 @@ func sameServer(a, b string) bool {
 }
 
 func isAt(s model.State, uri string) bool { return s.Server != nil && sameServer(s.Server.URI, uri) }
+
+// isAtSCSCF reports whether the user's AORs are one implicit registration set (TS 29.228 §6.5.1).
+func isAtSCSCF(s model.State) bool { return s.Server != nil && s.Server.Client.Cx }
 
 // pendingAt returns the server that is saved for the time being, or "".
 func pendingAt(s model.State, now model.Instant) string {
@@ -145,6 +151,9 @@ func EndSession(s model.State, id string) model.State {
 // ASR where a session stands for the registration, and otherwise by RTR (RFC 4740 §6.7).
 func Terminate(user string, s model.State, reason message.DeregistrationReason, aors ...string) Change {
 	var notices []model.Notice
+	if isAtSCSCF(s) {
+		aors = slices.Concat(aors, s.Registered, s.Assigned)
+	}
 	told := slices.DeleteFunc(slices.Concat(s.Registered, s.Assigned), func(aor string) bool { return !slices.Contains(aors, aor) })
 	next := s
 	for _, session := range s.Sessions {
@@ -188,14 +197,25 @@ func Vacate(user *records.User, uri string, reason message.DeregistrationReason)
 func Reprovision(user *records.User, next model.Subscriber, profilesDiffer bool) Change {
 	old, change := user.Subscriber, Change{State: user.State}
 	gone := without(slices.Clone(old.AORs), next.AORs...)
-	if next.Barred && !old.Barred {
-		change = Terminate(old.Name, user.State, message.DeregistrationReason{Code: message.PermanentTermination, Info: "barred"}, old.AORs...)
-	} else if len(gone) > 0 {
-		change = Terminate(old.Name, user.State, message.DeregistrationReason{Code: message.PermanentTermination}, gone...)
+	reason := message.DeregistrationReason{Code: message.PermanentTermination}
+	switch {
+	case next.Barred && !old.Barred:
+		reason.Info = "barred"
+		change = Terminate(old.Name, user.State, reason, old.AORs...)
+	case len(gone) > 0:
+		if isAtSCSCF(user.State) { // the whole set goes, and this has the phone register what is left
+			reason.Code = message.SIPServerChange
+		}
+		change = Terminate(old.Name, user.State, reason, gone...)
 		change.State.Cleared = without(change.State.Cleared, gone...)
 	}
-	if server := change.State.Server; server != nil &&
-		(profilesDiffer || !slices.Equal(old.AccountingServers, next.AccountingServers) || !slices.Equal(old.CreditControlServers, next.CreditControlServers)) {
+	dataDiffers := profilesDiffer || !slices.Equal(old.AccountingServers, next.AccountingServers) ||
+		!slices.Equal(old.CreditControlServers, next.CreditControlServers)
+	if isAtSCSCF(change.State) {
+		dataDiffers = dataDiffers || !slices.Equal(old.AORs, next.AORs) || !slices.Equal(old.FilterSets, next.FilterSets)
+		change.State = widen(change.State, next.AORs)
+	}
+	if server := change.State.Server; server != nil && dataDiffers {
 		change.Notices = append(change.Notices, model.Notice{Command: model.PPR, To: server.Client, User: old.Name})
 	}
 	for _, session := range change.State.Sessions {
@@ -205,6 +225,16 @@ func Reprovision(user *records.User, next model.Subscriber, profilesDiffer bool)
 		}
 	}
 	return change
+}
+
+// widen lets new AORs share the state of their implicit registration set.
+func widen(s model.State, aors []string) model.State {
+	if len(s.Registered) > 0 {
+		s.Registered = aors
+	} else {
+		s.Assigned = aors
+	}
+	return s
 }
 
 // SameHost compares Diameter identities.

@@ -46,6 +46,11 @@ func checkCredentials(c message.Credentials) (count uint32, fault *wire.Fault) {
 	}
 }
 
+func unescaped(c message.Credentials) message.Credentials {
+	c.Username, c.URI, c.CNonce = digest.Unescape(c.Username), digest.Unescape(c.URI), digest.Unescape(c.CNonce)
+	return c
+}
+
 func qopOf(c message.Credentials) string { return cmp.Or(strings.ToLower(c.Qop), digest.Auth) }
 
 // ha1 returns the user's H(A1) for a Digest user name, or "" if it has none for that name.
@@ -60,15 +65,21 @@ func (a Authentication) ha1(algorithm digest.Algorithm, username string) string 
 		return hex.EncodeToString(ha1)
 	case username == a.User.Name(): // a hash that came alone does not say which name it was made of
 		return hex.EncodeToString(ha1)
+	case username != "" && username == a.User.Alias():
+		return hex.EncodeToString(a.User.AliasHA1.Of(algorithm.Base()))
 	default:
 		return ""
 	}
 }
 
-// verify alone decides that a request is authenticated. It then spends the nonce in state.
+// verify alone decides that a request is authenticated. It then spends the nonce in state,
+// unless that is the SIP server's own.
 func (a Authentication) verify(c message.Credentials, count uint32, state *model.State) verdict {
 	realm, wanted := a.terms()
 	algorithm, _ := digest.ParseAlgorithm(c.Algorithm) // one that is not known equals none
+	if a.OwnNonce != nil && algorithm != "" && a.User.Subscriber.Algorithm == "" {
+		wanted = algorithm // the challenge was the SIP server's
+	}
 	ha1 := a.ha1(wanted, c.Username)
 	switch {
 	case c.Realm != realm && c.Realm == a.Realm:
@@ -83,6 +94,8 @@ func (a Authentication) verify(c message.Credentials, count uint32, state *model
 		return rejected
 	case subtle.ConstantTimeCompare([]byte(wanted.Response(ha1, c)), []byte(strings.ToLower(c.Response))) != 1:
 		return rejected
+	case a.OwnNonce != nil:
+		return authenticated
 	}
 	use, ours := a.Nonces.recognise(c.Nonce)
 	use.Count = count

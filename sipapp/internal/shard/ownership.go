@@ -77,8 +77,9 @@ func SpentNonces(t *kv.Txn, name string) (floor model.Instant) {
 }
 
 // Bury records that a user has been deleted.
-func (s *Shard) Bury(t *kv.Txn, name string, ownership model.Ownership, lastNonce model.Instant) {
+func (s *Shard) Bury(t *kv.Txn, name string, grave records.Grave) {
 	if s.DB.AtLevel2() {
-		records.PutGrave(t, name, &records.Grave{At: model.At(time.Now()), Ownership: ownership, NonceFloor: lastNonce})
+		grave.At = model.At(time.Now())
+		records.PutGrave(t, name, &grave)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp/internal/keyring"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -25,6 +26,8 @@ type Shard struct {
 	// Realm is the home realm.
 	Realm string
 	Log   *slog.Logger
+	// Ring encrypts the keys of SIMs.
+	Ring keyring.Ring
 	// GroupWork keeps two commands for one large group from undoing each other's transactions.
 	GroupWork sync.Mutex
 

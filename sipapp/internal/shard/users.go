@@ -30,10 +30,23 @@ func CheckAORs(t *kv.Txn, subscriber model.Subscriber) error {
 	return nil
 }
 
-// AllowRealms refuses while a replica may be of the first release, which ignores a user's realm.
-func (s *Shard) AllowRealms(ctx context.Context) error {
+// RequireLevel2 refuses while a replica may be of the first release. What says why that matters.
+func (s *Shard) RequireLevel2(ctx context.Context, what string) error {
 	if err := s.DB.Store.RequireLevel(ctx, raftstore.Level2); err != nil {
-		return raftstore.Classify(err).Class.Errorf("a subscriber has a realm of its own: %v", err)
+		return raftstore.Classify(err).Class.Errorf("%s: %v", what, err)
+	}
+	return nil
+}
+
+// NewerSubscriber is for RequireLevel2.
+const NewerSubscriber = "a subscriber has a realm of its own, filter sets or a SIM"
+
+// CheckFilterSets refuses a subscriber that names one which the shard does not have.
+func CheckFilterSets(t *kv.Txn, subscriber model.Subscriber) error {
+	for _, name := range subscriber.FilterSets {
+		if records.GetFilterSet(t, name) == "" {
+			return raftstore.ErrInvalid.Errorf("the shard of %s has no filter set %s; 'slf filter set' makes it", subscriber.Name, name)
+		}
 	}
 	return nil
 }
