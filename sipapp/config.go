@@ -10,6 +10,7 @@ import (
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/sipapp/digest"
+	"github.com/diameter-slf/slf/sipapp/internal/keyring"
 	"github.com/diameter-slf/slf/sipapp/internal/rules"
 )
 
@@ -29,9 +30,13 @@ type Config struct {
 	Qop           []string
 	NonceLifetime time.Duration
 	// Delegate sends H(A1) with challenges, but only to a peer that has shown a
-	// certificate over TLS, or that is among Secured.
+	// certificate over TLS, or that is among Secured. Only those get H(A1) and vectors over Cx.
 	Delegate bool
 	Secured  peering.PeerSet
+	// OwnNonce are the peers that make and check their own nonces. See message.MAR.
+	OwnNonce peering.PeerSet
+	// KeySecrets encrypt the keys of SIMs. The first does, unless it is "none", and all decrypt.
+	KeySecrets []string
 
 	// The longest that a session is granted. Zero is no limit.
 	AuthorizationLifetime, GracePeriod, SessionTimeout time.Duration
@@ -55,9 +60,10 @@ func DefaultConfig(realm string) Config {
 // Check reports what is wrong with the policy, as NewServer would.
 func (c Config) Check() error {
 	_, err := digest.ParseAlgorithm(string(c.Algorithm))
+	_, secretsErr := keyring.New(c.KeySecrets)
 	switch {
-	case err != nil:
-		return err
+	case err != nil, secretsErr != nil:
+		return errors.Join(err, secretsErr)
 	case len(c.Qop) == 0 || slices.ContainsFunc(c.Qop, func(qop string) bool { return qop != digest.Auth && qop != digest.AuthInt }):
 		return fmt.Errorf("the qop %q is not auth, auth-int or both", c.Qop)
 	case c.NonceLifetime <= 0 || c.CallRetention <= 0:
@@ -76,3 +82,6 @@ func (c Config) policy() rules.Policy {
 		Algorithm: algorithm, Qop: c.Qop, NonceLifetime: c.NonceLifetime,
 	}
 }
+
+// ReadKeyFile returns Config.KeySecrets from a file with one on each line.
+func ReadKeyFile(path string) ([]string, error) { return keyring.ReadSecrets(path) }

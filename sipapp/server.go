@@ -1,4 +1,4 @@
-// Package sipapp is the Diameter server of RFC 4740: one replica of a shard.
+// Package sipapp is the Diameter server of RFC 4740, and of Cx: one replica of a shard.
 //
 // A [Server] answers Diameter requests, sends those that it owes, and is what the
 // API provisions. Its errors have the classes of package raftstore.
@@ -6,7 +6,9 @@
 // The work is done under internal:
 //
 //	diameter   decodes requests and encodes answers
+//	cx         is 3GPP's encoding, and ims its XML
 //	rules      decides them, as pure functions; groups, sessions and calls likewise
+//	milenage   makes AKA's vectors, from keys that keyring encrypts
 //	provision  changes subscribers
 //	moves      hands users to other shards, and knows who owns each
 //	signals    has sessions and calls ended or re-authorized
@@ -21,26 +23,28 @@ import (
 	"context"
 	"log/slog"
 
-	"github.com/diameter-slf/slf/sipapp/internal/diameter"
-	"github.com/diameter-slf/slf/sipapp/internal/listing"
-	"github.com/diameter-slf/slf/sipapp/internal/moves"
-	"github.com/diameter-slf/slf/sipapp/internal/provision"
-	"github.com/diameter-slf/slf/sipapp/internal/shard"
-	"github.com/diameter-slf/slf/sipapp/internal/signals"
-	"github.com/diameter-slf/slf/sipapp/internal/upkeep"
-
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp/internal/diameter"
+	"github.com/diameter-slf/slf/sipapp/internal/keyring"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/listing"
+	"github.com/diameter-slf/slf/sipapp/internal/moves"
+	"github.com/diameter-slf/slf/sipapp/internal/provision"
 	"github.com/diameter-slf/slf/sipapp/internal/sessions"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
+	"github.com/diameter-slf/slf/sipapp/internal/signals"
+	"github.com/diameter-slf/slf/sipapp/internal/upkeep"
 )
 
 // Mode is the raftstore mode of a server.
 const Mode = "server"
 
 // Applications are what a server's node advertises.
-func Applications() []wire.Application { return []wire.Application{wire.AppSIP, wire.AppAccounting} }
+func Applications() []wire.Application {
+	return []wire.Application{wire.AppSIP, wire.AppAccounting, wire.AppCx}
+}
 
 // Machine is one replica's copy of a shard's data.
 type Machine struct{ data *kv.Machine }
@@ -54,7 +58,7 @@ func (m *Machine) StateMachine() raftstore.StateMachine { return m.data }
 // Close frees the scratch file, once the store is closed.
 func (m *Machine) Close() { m.data.Close() }
 
-// Server is a peering.Handler.
+// Server is a peering.InlineHandler.
 type Server struct {
 	diameter  *diameter.Handler
 	provision provision.Service
@@ -69,8 +73,9 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
+	ring, _ := keyring.New(config.KeySecrets) // Check has seen to it
 	shared := &shard.Shard{
-		DB: kv.DB{Machine: machine.data, Store: store}, Realm: config.Realm,
+		DB: kv.DB{Machine: machine.data, Store: store}, Realm: config.Realm, Ring: ring,
 		Log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 	}
 	policy, restarts := config.policy(), upkeep.NewRestarts()
@@ -82,7 +87,7 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 		diameter: &diameter.Handler{
 			Shard: shared, Moves: mover, Policy: policy, NoteOriginState: restarts.Note,
 			Sessions:    sessions.Policy{Lifetime: config.AuthorizationLifetime, Grace: config.GracePeriod, Timeout: config.SessionTimeout},
-			OtherRealms: config.OtherRealms, Delegate: config.Delegate, Secured: config.Secured,
+			OtherRealms: config.OtherRealms, Delegate: config.Delegate, Secured: config.Secured, OwnNonce: config.OwnNonce,
 		},
 		provision: provision.Service{Shard: shared, Moves: mover, DigestRealm: policy.Realm},
 		moves:     mover,
@@ -93,14 +98,17 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 }
 
 // IsLookup is for peering.Config.IsLookup.
-func IsLookup(request wire.Message) bool {
-	return request.Command() == wire.LocationInfo || request.Command() == wire.UserAuthorization
-}
+func IsLookup(request wire.Message) bool { return diameter.IsLookup(request) }
 
 // ServeDiameter answers a request. Whatever Destination-Host it names is
 // accepted, since a relay that has followed a redirect leaves the locator's there.
 func (s *Server) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
 	return s.diameter.ServeDiameter(ctx, request)
+}
+
+// AppendAnswers answers LIRs and UARs on the goroutine that has read them.
+func (s *Server) AppendAnswers(dst []byte, requests []peering.Request) []byte {
+	return s.diameter.AppendAnswers(dst, requests)
 }
 
 // PeerOpened is for peering.Config.OnOpen: a client's new Origin-State-Id ends its old sessions.

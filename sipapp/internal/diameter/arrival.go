@@ -43,7 +43,7 @@ func (c *call) present(t *kv.Txn, name string) (*records.User, error) {
 		return nil, nil
 	}
 	get := records.GetUser
-	if c.Message.Command() == wire.LocationInfo {
+	if c.Message.Command() == wire.LocationInfo || c.Message.Command() == wire.CxLocationInfo {
 		get = records.GetLocation
 	}
 	user := get(t, name)

@@ -13,22 +13,29 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-func (c *call) assign() (message.Reply, error) {
-	var sar message.SAR
-	var saa message.SAA
-	message.Decode(c.Message.AVPs(), &sar)
+// withAssignment runs f in a transaction, on what the rules make of a SAR.
+func (c *call) withAssignment(sar *message.SAR, f func(*kv.Txn, rules.Context, rules.Assignment) error) error {
 	aors := make([]*string, len(sar.AORs))
 	for i := range sar.AORs {
 		aors[i] = &sar.AORs[i]
 	}
-	registers := sar.Type == message.Registration || sar.Type == message.ReRegistration
 	run := c.DB.Update
 	if sar.Type == message.NoAssignment { // it asks only for the profile
 		run = c.DB.Lookup
 	}
-	err := c.withUser(run, sar.UserName, aors, func(t *kv.Txn, context rules.Context) error {
-		assignment := rules.Assign(context, sar)
-		if saa, c.stateful = (message.SAA{Answer: assignment.Answer}), false; !saa.Result.IsSuccess() {
+	return c.withUser(run, sar.UserName, aors, func(t *kv.Txn, context rules.Context) error {
+		return f(t, context, rules.Assign(context, *sar))
+	})
+}
+
+func (c *call) assign() (message.Reply, error) {
+	var sar message.SAR
+	var saa message.SAA
+	message.Decode(c.Message.AVPs(), &sar)
+	registers := sar.Type == message.Registration || sar.Type == message.ReRegistration
+	err := c.withAssignment(&sar, func(t *kv.Txn, context rules.Context, assignment rules.Assignment) error {
+		saa, c.stateful = message.SAA{Answer: assignment.Answer}, false
+		if !saa.Result.IsSuccess() {
 			return nil
 		}
 		user, state := context.User, assignment.State

@@ -22,6 +22,9 @@ func (c *call) authenticate() (message.Reply, error) {
 	if rules.AsksOnlyAdmission(mar) {
 		return &maa, c.admitCaller(mar, &maa)
 	}
+	if mar.OwnNonce != nil {
+		return c.checkOwnNonce(mar)
+	}
 	key, err := c.Key(c.ctx, "nonces")
 	if err != nil {
 		return nil, err
@@ -33,9 +36,7 @@ func (c *call) authenticate() (message.Reply, error) {
 	return &maa, c.withUser(c.DB.Lookup, mar.UserName, own, func(t *kv.Txn, context rules.Context) error {
 		a := rules.Authentication{
 			Context: context, MAR: mar, Nonces: rules.Nonces{Key: key, Random: rand.Uint64()},
-			// H(A1) is as good as the password (RFC 4740 §14.1). Behind a relay, only
-			// the operator can know that every hop is secured.
-			Delegate: c.Delegate && (c.Conn.Authenticated() && c.client.Via == "" || c.Secured.Contains(c.Conn)),
+			Delegate: c.Delegate && c.isSecured(),
 		}
 		if user := context.User; user != nil {
 			a.Objection = objection(t, user, a)
@@ -46,6 +47,12 @@ func (c *call) authenticate() (message.Reply, error) {
 		}
 		return nil
 	})
+}
+
+// isSecured reports whether the client may have H(A1), which is as good as the password (RFC 4740
+// §14.1). Behind a relay, only the operator can know that every hop is secured.
+func (c *call) isSecured() bool {
+	return c.Conn.Authenticated() && c.client.Via == "" || c.Secured.Contains(c.Conn)
 }
 
 // objection is the caller's side of admission, and the callee's too if that is on this shard.

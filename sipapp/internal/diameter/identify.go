@@ -2,12 +2,13 @@ package diameter
 
 import (
 	"bytes"
-
-	"github.com/diameter-slf/slf/sipapp/internal/shard"
+	"cmp"
+	"strings"
 
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
@@ -33,7 +34,7 @@ func (c *call) identify(t *kv.Txn, userName string, aors []string) (found identi
 	for i, text := range aors {
 		forms, err := records.FormsOf(text)
 		if err != nil {
-			return found, wire.NewFault(wire.InvalidAVPValue, "the SIP-AOR cannot be read: "+err.Error(), wire.Text(wire.SIPAOR, text))
+			return found, c.unreadable(text, err)
 		}
 		aor, owner := records.OwnerOfAny(t, forms)
 		found.aors, found.unknownAOR = append(found.aors, aor), found.unknownAOR || owner == ""
@@ -41,13 +42,46 @@ func (c *call) identify(t *kv.Txn, userName string, aors []string) (found identi
 			name, subjects = owner, forms
 		}
 	}
-	if found.user, err = c.present(t, name); found.user != nil || err != nil {
+	found.user, err = c.present(t, name)
+	if found.user != nil || err != nil {
 		return found, err
 	}
-	if subjects == nil {
-		subjects = []string{records.MovedUser(userName)}
+	if subjects != nil {
+		return found, movedAway(t, subjects...)
 	}
-	return found, movedAway(t, subjects...)
+	if err := movedAway(t, records.MovedUser(userName)); err != nil {
+		return found, err
+	}
+	found.user, err = c.presentInRealm(t, userName)
+	return found, err
+}
+
+// presentInRealm takes alice@example.com for the user alice of that realm.
+func (c *call) presentInRealm(t *kv.Txn, userName string) (*records.User, error) {
+	name, realm, _ := strings.Cut(userName, "@")
+	if realm == "" {
+		return nil, nil
+	}
+	user, err := c.present(t, name)
+	switch {
+	case err != nil:
+		return nil, err
+	case user == nil: // its new shard knows its realm
+		return nil, movedAway(t, records.MovedUser(name))
+	case strings.EqualFold(realm, cmp.Or(user.Subscriber.Realm, user.Realm, c.Policy.Realm)):
+		return user, nil
+	case strings.EqualFold(realm, c.Realm) && user.Subscriber.Realm == "":
+		return user, nil
+	default:
+		return nil, nil
+	}
+}
+
+func (c *call) unreadable(aor string, cause error) *wire.Fault {
+	if c.client.Cx {
+		return wire.NewFault(wire.InvalidAVPValue, "the Public-Identity cannot be read: "+cause.Error(), wire.Text(wire.PublicIdentity, aor))
+	}
+	return wire.NewFault(wire.InvalidAVPValue, "the SIP-AOR cannot be read: "+cause.Error(), wire.Text(wire.SIPAOR, aor))
 }
 
 func movedAway(t *kv.Txn, subjects ...string) error {

@@ -1,5 +1,5 @@
-// Package diameter answers the requests of RFC 4740. It decodes them, finds their
-// user, has package rules decide, and encodes the answer.
+// Package diameter answers the requests of RFC 4740 and of Cx. It decodes them, finds
+// their user, has package rules decide, and encodes the answer.
 package diameter
 
 import (
@@ -10,17 +10,16 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/diameter-slf/slf/sipapp/internal/moves"
-
-	"github.com/diameter-slf/slf/sipapp/internal/sessions"
-	"github.com/diameter-slf/slf/sipapp/internal/shard"
-
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/dictionary"
 	"github.com/diameter-slf/slf/peering/wire"
 	"github.com/diameter-slf/slf/raftstore"
+	"github.com/diameter-slf/slf/sipapp/internal/cx"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/moves"
 	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/internal/sessions"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 	"github.com/diameter-slf/slf/sipapp/message"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
@@ -35,15 +34,17 @@ type Handler struct {
 	*shard.Shard
 	Policy   rules.Policy
 	Sessions sessions.Policy
-	// OtherRealms, Delegate and Secured are as in sipapp.Config.
-	OtherRealms []string
-	Delegate    bool
-	Secured     peering.PeerSet
+	// These are as in sipapp.Config.
+	OtherRealms       []string
+	Delegate          bool
+	Secured, OwnNonce peering.PeerSet
 	// NoteOriginState is told each Origin-State-Id that a client shows.
 	NoteOriginState func(host string, id uint32)
 	Moves           moves.Service
 
 	asking atomic.Int32
+	// lastComplaint is a model.Instant.
+	lastComplaint atomic.Int64
 }
 
 // call is one Diameter request on its way through the server.
@@ -56,22 +57,48 @@ type call struct {
 	// stateful is set if the answer is to say STATE_MAINTAINED.
 	stateful bool
 	verdict  verdict
+	// receipt, if set, is an AVP of the request that the answer repeats.
+	receipt wire.AVP
 }
 
-var commands = map[wire.Command]func(*call) (message.Reply, error){
-	wire.UserAuthorization:  (*call).authorize,
-	wire.LocationInfo:       (*call).locate,
-	wire.ServerAssignment:   (*call).assign,
-	wire.MultimediaAuth:     (*call).authenticate,
-	wire.SessionTermination: (*call).terminate,
-	wire.Accounting:         (*call).account,
+type command func(*call) (message.Reply, error)
+
+var (
+	sipCommands = map[wire.Command]command{
+		wire.UserAuthorization:  (*call).authorize,
+		wire.LocationInfo:       (*call).locate,
+		wire.ServerAssignment:   (*call).assign,
+		wire.MultimediaAuth:     (*call).authenticate,
+		wire.SessionTermination: (*call).terminate,
+		wire.Accounting:         (*call).account,
+	}
+	commands = map[wire.Application]map[wire.Command]command{
+		wire.AppSIP:        sipCommands,
+		wire.AppAccounting: {wire.Accounting: (*call).account},
+		wire.AppCx: {
+			wire.CxUserAuthorization: (*call).authorize,
+			wire.CxLocationInfo:      (*call).locate,
+			wire.CxServerAssignment:  (*call).assignSCSCF,
+			wire.CxMultimediaAuth:    (*call).issueVectors,
+		},
+	}
+)
+
+// IsLookup reports whether a request only reads.
+func IsLookup(request wire.Message) bool {
+	switch request.Command() {
+	case wire.LocationInfo, wire.UserAuthorization, wire.CxLocationInfo, wire.CxUserAuthorization:
+		return true
+	default:
+		return false
+	}
 }
 
 // ServeDiameter returns nil for a command that is not the server's.
 func (h *Handler) ServeDiameter(ctx context.Context, request *peering.Request) wire.Message {
 	m := request.Message
-	serve := commands[m.Command()]
-	if serve == nil || m.Application() == wire.AppAccounting && m.Command() != wire.Accounting {
+	serve := commands[m.Application()][m.Command()]
+	if serve == nil {
 		return nil
 	}
 	c := &call{Handler: h, Request: request, ctx: ctx}
@@ -84,47 +111,87 @@ func (h *Handler) ServeDiameter(ctx context.Context, request *peering.Request) w
 			reply, err = nil, c.learn(staged)
 		}
 	}
-	if !c.stateful || err != nil { // the server's word is binding (RFC 6733 §8.11)
-		request.AnswerStatelessly()
-	}
 	if err != nil {
+		request.AnswerStatelessly()
 		return c.answerError(err)
 	}
-	return request.Answer(reply.Base().Result, message.Encode(reply)...)
+	const typicalAnswer = 384
+	return c.appendAnswer(make([]byte, 0, typicalAnswer), reply)
+}
+
+func (c *call) appendAnswer(dst []byte, reply message.Reply) []byte {
+	if !c.stateful { // the server's word is binding (RFC 6733 §8.11)
+		c.AnswerStatelessly()
+	}
+	if c.client.Cx {
+		result, avps := cx.Answer(c.Message, reply)
+		return c.AppendAnswer(dst, result, avps...)
+	}
+	return c.AppendAnswer(dst, reply.Base().Result, append(message.Encode(reply), c.receipt)...)
+}
+
+// complain logs a fault of the set-up, which every request may run into.
+func (c *call) complain(what string) {
+	last := model.Instant(c.lastComplaint.Load())
+	if last.Add(time.Second) <= c.now && c.lastComplaint.CompareAndSwap(int64(last), int64(c.now)) {
+		c.Log.Warn(what, "client", c.client.Host, "peer", c.Conn.Peer().OriginHost)
+	}
 }
 
 // accept applies the checks that do not depend on any user.
 func (c *call) accept() error {
 	m := c.Message
-	if fault := dictionary.CheckRequest(m); fault != nil {
+	if fault := c.checkGrammar(); fault != nil {
 		return fault
 	}
 	realm := m.Find(wire.DestinationRealm).Text()
-	if isRealm := func(served string) bool { return strings.EqualFold(served, realm) }; !isRealm(c.Realm) && !slices.ContainsFunc(c.OtherRealms, isRealm) {
+	isRealm := func(served string) bool { return strings.EqualFold(served, realm) }
+	if !isRealm(c.Realm) && !slices.ContainsFunc(c.OtherRealms, isRealm) {
 		return wire.NewFault(wire.RealmNotServed, "")
 	}
-	repeats := 0
-	for avp := range m.AVPs().All() {
-		switch avp.Code() {
-		case wire.OriginHost, wire.OriginRealm:
-			if err := peering.CheckIdentity(avp.Text()); err != nil {
-				return wire.NewFault(wire.InvalidAVPValue, err.Error(), avp)
-			}
-		case wire.SessionID, wire.UserName, wire.SIPServerURI, wire.SIPSupportedUserDataType, wire.SIPAOR, wire.SessionGroupInfo:
-			if len(avp.Data()) == 0 || len(avp.Data()) > shard.MaxText {
-				return wire.NewFault(wire.InvalidAVPValue, "it must have 1 to 512 bytes", wire.Example(avp.Code()))
-			} else if repeats++; repeats > 2*model.MaxListLen {
-				return wire.NewFault(wire.AVPOccursTooManyTimes, "an AVP occurs too often", avp)
-			}
-		default:
-		}
+	if fault := checkTexts(m); fault != nil {
+		return fault
 	}
 	c.client = model.Client{Host: m.Find(wire.OriginHost).Text(), Realm: m.Find(wire.OriginRealm).Text()}
+	c.client.Cx = m.Application() == wire.AppCx
 	if peer := c.Conn.Peer().OriginHost; !strings.EqualFold(peer, c.client.Host) {
 		c.client.Via = peer
 	}
 	if id, _ := m.Find(wire.OriginStateID).Uint32(); id != 0 {
 		c.NoteOriginState(c.client.Host, id)
+	}
+	return nil
+}
+
+func (c *call) checkGrammar() *wire.Fault {
+	m := c.Message
+	if m.Command() == wire.MultimediaAuth && message.HasOwnNonce(m.AVPs()) {
+		return ownNonceGrammar.Check(m.AVPs())
+	}
+	return dictionary.CheckRequest(m)
+}
+
+// checkTexts bounds what a request can make the server keep.
+func checkTexts(m wire.Message) *wire.Fault {
+	repeats := 0
+	for avp := range m.AVPs().All() {
+		switch code := avp.Code(); code {
+		case wire.OriginHost, wire.OriginRealm:
+			if err := peering.CheckIdentity(avp.Text()); err != nil {
+				return wire.NewFault(wire.InvalidAVPValue, err.Error(), avp)
+			}
+		case wire.SessionID, wire.UserName, wire.SIPServerURI, wire.SIPSupportedUserDataType, wire.SIPAOR,
+			wire.SessionGroupInfo, wire.PublicIdentity, wire.CxServerName:
+			mayBeEmpty := code == wire.UserName && m.Application() == wire.AppCx // as Kamailio's is for a callee
+			if len(avp.Data()) == 0 && !mayBeEmpty || len(avp.Data()) > shard.MaxText {
+				return wire.NewFault(wire.InvalidAVPValue, "it must have 1 to 512 bytes", wire.Example(code))
+			}
+			repeats++
+			if repeats > 2*model.MaxListLen {
+				return wire.NewFault(wire.AVPOccursTooManyTimes, "an AVP occurs too often", avp)
+			}
+		default:
+		}
 	}
 	return nil
 }
@@ -178,25 +245,5 @@ func (c *call) withUser(run transactor, userName string, aors []*string, f func(
 			*aor = found.aors[i]
 		}
 		return f(t, rules.Context{Policy: c.Policy, Now: c.now, Client: c.client, User: found.user, Unknown: found.unknownAOR})
-	})
-}
-
-func (c *call) authorize() (message.Reply, error) {
-	var uar message.UAR
-	var uaa message.UAA
-	message.Decode(c.Message.AVPs(), &uar)
-	return &uaa, c.withUser(c.DB.Lookup, uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
-		uaa = rules.Authorize(context, uar)
-		return nil
-	})
-}
-
-func (c *call) locate() (message.Reply, error) {
-	var lir message.LIR
-	var lia message.LIA
-	message.Decode(c.Message.AVPs(), &lir)
-	return &lia, c.withUser(c.DB.Lookup, "", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
-		lia = rules.Locate(context, lir)
-		return nil
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/internal/cx"
 	"github.com/diameter-slf/slf/sipapp/internal/groups"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
@@ -16,7 +17,12 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-const maxDetail = 200
+const (
+	maxDetail = 200
+	// Kamailio answers no PPR, and no RTR for a user that it does not know. Trying those for a
+	// day would hold up the others.
+	maxUnansweredCx = 8
+)
 
 // isFinal is false for an answer that says only that the client was not reached, or not now.
 func isFinal(result wire.Result) bool {
@@ -34,19 +40,24 @@ func conclude(t *kv.Txn, e errand, now model.Instant) {
 	}
 	defer records.PutNotice(t, n.ID, n)
 	var result wire.Result
-	if n.Detail = ""; e.err != nil {
+	if e.err != nil {
 		n.Detail = e.err.Error()
 	} else {
-		result, n.Detail = e.answer.Result(), e.answer.Find(wire.ErrorMessage).Text()
+		result, n.Detail = cx.ResultOf(e.answer), e.answer.Find(wire.ErrorMessage).Text()
 	}
-	if n.Result, n.Detail = uint32(result), n.Detail[:min(len(n.Detail), maxDetail)]; e.err != nil || !isFinal(result) {
+	n.Result, n.Detail = uint32(result), n.Detail[:min(len(n.Detail), maxDetail)]
+	switch {
+	case n.To.Cx && errors.Is(e.err, context.DeadlineExceeded) && n.Attempts >= maxUnansweredCx:
+		n.Status, n.Due = model.NoticeExpired, 0
+		return
+	case e.err != nil, !isFinal(result):
 		n.Due = now.Add(min(time.Second<<min(n.Attempts-1, 10), maxRetryPause))
 		return
-	}
-	if n.Status, n.Due = model.NoticeDelivered, 0; result.IsSuccess() {
+	case result.IsSuccess():
+		n.Status, n.Due = model.NoticeDelivered, 0
 		return
 	}
-	n.Status = model.NoticeRefused
+	n.Status, n.Due = model.NoticeRefused, 0
 	switch user := records.GetUser(t, n.User); {
 	case user == nil:
 	case n.Command == model.PPR && result == wire.TooMuchData && user.State.Server != nil && rules.SameHost(user.State.Server.Client, n.To):

@@ -8,14 +8,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/diameter-slf/slf/sipapp/internal/shard"
-
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/sipapp/internal/calls"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
 	"github.com/diameter-slf/slf/sipapp/internal/notices"
 	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/internal/sessions"
+	"github.com/diameter-slf/slf/sipapp/internal/shard"
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
@@ -40,6 +39,8 @@ func (s Service) Run(ctx context.Context, node *peering.Node) {
 		(&notices.Courier{DB: s.DB, Node: node, Log: s.Log, GroupWork: &s.GroupWork}).Run(ctx)
 	})
 	beside.Go(func() { s.keepMigrating(ctx) })
+	beside.Go(func() { s.keepSealing(ctx) })
+	beside.Go(func() { s.keepPushing(ctx) })
 	for ticks := time.Tick(sweepInterval); ctx.Err() == nil; <-ticks {
 		err := s.Restarts.clear(func(host string, id uint32) error {
 			return sessions.ClearRestarted(ctx, s.DB, model.Client{Host: host}, id)

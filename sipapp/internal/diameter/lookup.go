@@ -1,0 +1,71 @@
+package diameter
+
+import (
+	"context"
+
+	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/sipapp/internal/cx"
+	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/rules"
+	"github.com/diameter-slf/slf/sipapp/message"
+	"github.com/diameter-slf/slf/sipapp/model"
+)
+
+// AppendAnswers answers the look-ups that need no waiting, and leaves the rest to ServeDiameter.
+func (h *Handler) AppendAnswers(dst []byte, requests []peering.Request) []byte {
+	c := new(call)
+	for i := range requests {
+		if IsLookup(requests[i].Message) {
+			*c = call{Handler: h, Request: &requests[i], ctx: context.Background(), now: model.At(requests[i].Received)}
+			dst = c.tryAtOnce(dst)
+		}
+	}
+	return dst
+}
+
+func (c *call) tryAtOnce(dst []byte) (answers []byte) {
+	defer func() {
+		if recover() != nil { // ServeDiameter then runs into it too, where it is reported
+			answers = dst
+		}
+	}()
+	serve := commands[c.Message.Application()][c.Message.Command()]
+	if serve == nil || c.accept() != nil {
+		return dst
+	}
+	reply, err := serve(c)
+	if err != nil {
+		return dst
+	}
+	return c.appendAnswer(dst, reply)
+}
+
+func (c *call) authorize() (message.Reply, error) {
+	var uar message.UAR
+	var uaa message.UAA
+	if c.client.Cx {
+		uar = cx.UAR(c.Message.AVPs())
+	} else {
+		message.Decode(c.Message.AVPs(), &uar)
+	}
+	return &uaa, c.withUser(c.DB.Lookup, uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
+		uaa = rules.Authorize(context, uar)
+		return nil
+	})
+}
+
+func (c *call) locate() (message.Reply, error) {
+	var lir message.LIR
+	var lia message.LIA
+	if c.client.Cx {
+		lir = cx.LIR(c.Message.AVPs())
+	} else {
+		message.Decode(c.Message.AVPs(), &lir)
+	}
+	return &lia, c.withUser(c.DB.Lookup, "", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
+		context.Originating = c.client.Cx && c.Message.Find(wire.CxOriginatingRequest) != nil
+		lia = rules.Locate(context, lir)
+		return nil
+	})
+}
