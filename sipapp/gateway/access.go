@@ -18,6 +18,9 @@ const register = "REGISTER"
 
 // decide turns the reply, which is an Access-Reject, into another if the request deserves that.
 func (g *FromRADIUS) decide(ctx context.Context, request *radius.Packet, client *Client, reply *radius.Packet) error {
+	if isLegacy(request) {
+		return g.decideLegacy(ctx, request, client, reply)
+	}
 	mar, acceptable := g.translate(request, client)
 	if !acceptable {
 		return nil

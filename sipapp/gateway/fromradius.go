@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 	"layeh.com/radius"
 	"layeh.com/radius/rfc2865"
+	"layeh.com/radius/rfc2869"
 
 	"github.com/diameter-slf/slf/sipapp/message"
 )
@@ -116,6 +117,10 @@ func (g *FromRADIUS) accept(packet []byte, from netip.AddrPort) (*radius.Packet,
 		return nil, nil, err
 	case request.Code != radius.CodeAccessRequest:
 		return nil, nil, errors.New("it is no Access-Request")
+	case isLegacy(request) && !client.Legacy:
+		return nil, nil, errors.New("it has Digest-Attributes, and its client is not marked as legacy")
+	case isLegacy(request) && request.Get(rfc2869.MessageAuthenticator_Type) == nil:
+		return request, client, nil
 	case !isSigned(*request, request.Authenticator):
 		return nil, nil, errors.New("its Message-Authenticator is missing, or made with another secret")
 	default:

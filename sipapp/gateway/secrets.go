@@ -21,15 +21,21 @@ type Client struct {
 	Secret  []byte
 	// Realms are those whose users the clients may serve. With none, any.
 	Realms []string
+	// Legacy clients may send Digest as the draft before RFC 5090 had it: with their own nonces, and unsigned.
+	Legacy bool
 }
 
-// ReadClients reads lines of the form "ADDRESS-OR-NETWORK SECRET [REALM...]".
+// ReadClients reads lines of the form "[legacy] ADDRESS-OR-NETWORK SECRET [REALM...]".
 func ReadClients(path string) (clients []Client, err error) {
 	text, err := textfile.Read(path, maxFile)
 	if err != nil {
 		return nil, err
 	}
 	for line, words := range textfile.Words(text) {
+		legacy := words[0] == "legacy" && len(words) > 1
+		if legacy {
+			words = words[1:]
+		}
 		network, err := netip.ParsePrefix(words[0])
 		if ip, notIP := netip.ParseAddr(words[0]); notIP == nil {
 			network, err = netip.PrefixFrom(ip, ip.BitLen()), nil
@@ -37,7 +43,10 @@ func ReadClients(path string) (clients []Client, err error) {
 		if err != nil || len(words) < 2 || len(words[1]) < minSecretLen {
 			return nil, fmt.Errorf("%s, line %d: want an IP address or network, a secret of at least %d characters, and any realms", path, line, minSecretLen)
 		}
-		clients = append(clients, Client{network, []byte(words[1]), words[2:]})
+		if slices.Contains(words[2:], "legacy") {
+			return nil, fmt.Errorf("%s, line %d: the word legacy goes first on the line", path, line)
+		}
+		clients = append(clients, Client{network, []byte(words[1]), words[2:], legacy})
 	}
 	if len(clients) == 0 {
 		return nil, fmt.Errorf("%s names no client", path)
