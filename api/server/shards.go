@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"errors"
 	"strconv"
 
@@ -14,7 +15,8 @@ import (
 
 // subscriberRoutes are a server's, for all of a locator's shards.
 func (l locatorAPI) subscriberRoutes() []route {
-	return []route{
+	filters := filterRoutes(func(ctx context.Context) (filterSets, error) { return l.jobs.Directory(ctx) })
+	return append(filters, []route{
 		paged("GET /v1/subscribers", l.listSubscribers, "shard"),
 		{"POST /v1/subscribers", admin, []string{"dry_run", "shard"}, taking(l.provision)},
 		{"GET /v1/subscribers/{name}", reader, nil, replying(func(x *exchange) (model.Detail, error) {
@@ -30,7 +32,7 @@ func (l locatorAPI) subscriberRoutes() []route {
 				return shard.Deregister(x.Context(), x.PathValue("name"), d)
 			})
 		})},
-	}
+	}...)
 }
 
 // fromShards keeps a shard's refusal of the locator's token from being taken for one of the caller's.

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -32,7 +33,8 @@ func listed(notices []model.Notice, err error) ([]model.Notice, error) {
 }
 
 func serverRoutes(s *sipapp.Server) []route {
-	return append(slices.Concat(moveRoutes(s), claimRoutes(s)),
+	filters := filterRoutes(func(context.Context) (filterSets, error) { return ownFilterSets{s}, nil })
+	return append(slices.Concat(moveRoutes(s), claimRoutes(s), filters),
 		paged("GET /v1/subscribers", plainly(s.Subscribers)),
 		paged("GET /v1/provisioned", func(x *exchange, q sipapp.PageQuery) (model.Page[model.Subscriber], error) {
 			return provisioned(s, q, x.flag("realms"))
@@ -78,12 +80,12 @@ func serverRoutes(s *sipapp.Server) []route {
 	)
 }
 
-// provisioned keeps the first release's export, which reads this list, from leaving realms out.
+// provisioned keeps the first release's export, which reads this list, from leaving fields out.
 func provisioned(s *sipapp.Server, q sipapp.PageQuery, knowsRealms bool) (model.Page[model.Subscriber], error) {
 	page, err := s.Provisioned(q)
-	if !knowsRealms && slices.ContainsFunc(page.Items, func(s model.Subscriber) bool { return s.Realm != "" }) {
+	if !knowsRealms && slices.ContainsFunc(page.Items, model.Subscriber.NeedsLevel2) {
 		return model.Page[model.Subscriber]{}, raftstore.ErrRefused.Errorf(
-			"subscribers here have realms, which this client would drop: use a newer slf, or ask with realms=true")
+			"subscribers here have realms or filter sets, which this client would drop: use a newer slf, or ask with realms=true")
 	}
 	return page, err
 }
@@ -94,6 +96,9 @@ func describeChanges(changes []model.Change, outcomes []model.Outcome) (text []b
 		fields := changes[i].FieldNames()
 		if changes[i].HasCredentials() {
 			fields = append(fields, "credentials")
+		}
+		if changes[i].SIM != (model.SIM{}) {
+			fields = append(fields, "sim")
 		}
 		effect := string(outcome.Effect)
 		if outcome.Error != nil {

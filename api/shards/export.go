@@ -25,11 +25,11 @@ func ExportSubscribers(ctx context.Context, shards []Shard, w io.Writer, format 
 		return err
 	}
 	defer func() { _ = spool.Close() }() // nothing in it is needed any more
-	d, withRealms := among(shards...), false
+	d, isNewer := among(shards...), false
 	err = d.scan(ctx, sipapp.ClaimPageQuery{Provisioned: true}, func(standings []*standing) error {
 		subscribers, err := d.subscribersOf(ctx, standings)
 		for _, s := range subscribers {
-			withRealms = withRealms || s.Realm != ""
+			isNewer = isNewer || s.NeedsLevel2()
 			err = cmp.Or(err, spool.Add(0, subscriberfile.Cells(s)...))
 		}
 		return err
@@ -37,7 +37,7 @@ func ExportSubscribers(ctx context.Context, shards []Shard, w io.Writer, format 
 	if err != nil {
 		return err
 	}
-	return writeSpooled(w, subscriberfile.ExportSchema(withRealms), format, spool)
+	return writeSpooled(w, subscriberfile.ExportSchema(isNewer), format, spool)
 }
 
 // writeSpooled leaves out the cells past the schema's columns.

@@ -258,7 +258,7 @@ func (im *importer) sendBatch(ctx context.Context, changes []model.Change, at []
 			im.reject(at[i], im.file.ExplainNoAOR(api.ErrorOf(p.Error)))
 		case p.Error != nil:
 			im.reject(at[i], api.ErrorOf(p.Error))
-		case p.Effect == model.Created && !changes[i].HasCredentials():
+		case p.Effect == model.Created && !changes[i].HasCredentials() && changes[i].K == "":
 			lockedOut++
 		}
 	}

@@ -170,9 +170,9 @@ func (d *Directory) send(ctx context.Context, shard int, errands []*errand, dryR
 		changes[i] = e.change
 	}
 	outcomes, err := d.shards[shard].Provision(ctx, changes, dryRun)
-	if errors.Is(err, raftstore.ErrInvalid) && strings.Contains(err.Error(), `unknown field "realm"`) {
+	if errors.Is(err, raftstore.ErrInvalid) && strings.Contains(err.Error(), "unknown field") {
 		err = raftstore.ErrRefused.Errorf(
-			"a subscriber has a realm of its own: upgrade the node at %s, and the rest of its cluster",
+			"a subscriber has a realm of its own, filter sets or a SIM: upgrade the node at %s, and the rest of its cluster",
 			d.shards[shard].Client)
 	}
 	for i, outcome := range outcomes {

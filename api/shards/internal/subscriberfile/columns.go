@@ -21,6 +21,11 @@ const (
 	ha1bColumn
 	sha256Column
 	sha512Column
+	kColumn
+	opcColumn
+	opColumn
+	amfColumn
+	sqnColumn
 	firstField
 )
 
@@ -37,6 +42,11 @@ func columns() []tabular.Column {
 		ha1bColumn:     {Name: "ha1b"},
 		sha256Column:   {Name: "ha1_sha256"},
 		sha512Column:   {Name: "ha1_sha512_256", Aliases: []string{"ha1_sha512t256"}},
+		kColumn:        {Name: "k", Aliases: []string{"ki"}},
+		opcColumn:      {Name: "opc"},
+		opColumn:       {Name: "op"},
+		amfColumn:      {Name: "amf"},
+		sqnColumn:      {Name: "sqn"},
 	}
 	for _, field := range fields {
 		column := tabular.Column{Name: field.Name, Aliases: []string{strings.TrimSuffix(field.Name, "s")}}
@@ -88,6 +98,6 @@ func guessColumns(sample [][]string) (columns []int, fitting int) {
 var (
 	identityName = regexp.MustCompile(`(impu|msisdn|aor|e164|publicid(entity|entities)?|publicuserid(entity)?` +
 		`|^(sips?|tel)?uri|^sip(address|url)|^identit(y|ies))s?\d*$`)
-	credentialName = regexp.MustCompile(`^(sip|auth|user|digest)?(pass|pw|pin|key|hash)$|ha1|^md5|` +
+	credentialName = regexp.MustCompile(`^(sip|auth|user|digest)?(pass|pw|pin|key|hash)$|^(eki|eopc|authkey)$|ha1|^md5|` +
 		`(passw(or)?[dt]|pwd|passphrase|passcode|secret|credentials?|kennwort)(hash|md5|plain|clear|text|\d)*$`)
 )

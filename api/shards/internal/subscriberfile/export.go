@@ -5,20 +5,21 @@ import (
 	"github.com/diameter-slf/slf/sipapp/model"
 )
 
-// Version is the newest format, which has the column realm. The first release would
-// pass over that column, and refuses the version.
+// Version is the newest format, which has the columns realm and filter_sets. The first
+// release would pass over those, and refuses the version.
 const Version = 2
 
-// ExportSchema is that of the first release unless there are realms to write.
-func ExportSchema(withRealms bool) tabular.Schema {
+// ExportSchema is that of the first release unless a subscriber needs the newer one.
+func ExportSchema(newer bool) tabular.Schema {
 	exported := tabular.Schema{Version: 1, Columns: []tabular.Column{{Name: "name"}}}
-	if withRealms {
+	if newer {
 		exported.Version = Version
 	}
 	for _, field := range model.Fields() {
-		if withRealms || field.Name != "realm" { // which is the last
-			exported.Columns = append(exported.Columns, tabular.Column{Name: field.Name})
+		if field.Name == "realm" && !newer { // the new ones are the last
+			break
 		}
+		exported.Columns = append(exported.Columns, tabular.Column{Name: field.Name})
 	}
 	return exported
 }

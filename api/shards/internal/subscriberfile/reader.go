@@ -78,7 +78,7 @@ func (r *Reader) Next() (Record, error) {
 
 func (r *Reader) count(row row, change model.Change) {
 	r.rows++
-	if slices.ContainsFunc(row.cells[passwordColumn:firstField], func(cell string) bool { return cell != "" }) {
+	if slices.ContainsFunc(row.cells[passwordColumn:amfColumn], func(cell string) bool { return cell != "" }) {
 		r.withSecrets++
 	}
 	if change.Realm == "" && change.Password == "" && change.HA1 != nil {
@@ -119,7 +119,7 @@ func (r *Reader) vetIgnored() error {
 func (r *Reader) end() error {
 	name, found := r.unread(credentialName.MatchString)
 	if found && r.rows > 0 && r.withSecrets == 0 {
-		return errUnread(name, "credentials", "password or ha1")
+		return errUnread(name, "credentials", "password, ha1 or k")
 	}
 	return io.EOF
 }

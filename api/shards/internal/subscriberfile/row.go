@@ -104,6 +104,13 @@ func addressOf(username, domain string) (string, error) {
 
 func (r row) readCredentials(c *model.Change) error {
 	c.Password = r.cells[passwordColumn]
+	c.SIM = model.SIM{
+		K: r.cells[kColumn], OPc: r.cells[opcColumn], OP: r.cells[opColumn],
+		AMF: r.cells[amfColumn], SQN: model.SQN(r.cells[sqnColumn]),
+	}
+	if identity.CheckUndamaged(string(c.SQN)) != nil {
+		return errors.New("the sqn looks like a number that a spreadsheet has rounded")
+	}
 	// Kamailio keeps in these two columns the hashes of whichever algorithm it is set to.
 	algorithm := cmp.Or(r.HashAlgorithm, digest.MD5)
 	longest := max(len(r.cells[ha1Column]), len(r.cells[ha1bColumn]))
