@@ -1,7 +1,9 @@
 package main
 
 import (
+	"bytes"
 	"testing"
+	"time"
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
@@ -62,4 +64,22 @@ func TestServerTakesPartInOverloadControl(t *testing.T) {
 	Equal(t, "the result", answer.Result(), wire.UserUnknown)
 	Equal(t, "to one that takes part", answer.Find(wire.OCSupportedFeatures) != nil, true)
 	Equal(t, "to another", p.Ask(p.LIR(alice)).Find(wire.OCSupportedFeatures) != nil, false)
+}
+
+func TestServerReportsAFloodOfLookups(t *testing.T) {
+	t.Parallel()
+	p := OpenRaw(t, harness.Server(t).Diameter, "client.example.com")
+	burst := bytes.Repeat(p.LIR(alice, peering.OverloadFeatures()), 10_000)
+	flooding := make(chan struct{})
+	go func() {
+		defer close(flooding)
+		for err := error(nil); err == nil; {
+			_, err = p.Write(burst)
+		}
+	}()
+	for giveUp := time.Now().Add(Patience); p.Expect(wire.LocationInfo).Find(wire.OCOLR) == nil; {
+		Equal(t, "no report has come in time", time.Now().After(giveUp), false)
+	}
+	Check(t, p.Close())
+	<-flooding
 }

@@ -54,7 +54,7 @@ func TestRealmsSurviveMovesExportsAndBackups(t *testing.T) {
 	sl.CLI("move", "alice@example.org", "--to", "west").OK()
 	checkAlices(t, s)
 
-	exported := sl.CLI("subscriber", "export").OK(",realm,slf_format\n", ",example.com,2\n", ",example.org,\n")
+	exported := sl.CLI("subscriber", "export").OK(",realm,filter_sets,slf_format\n", ",example.com,,2\n", ",example.org,,\n")
 	sl.Feed(exported, "subscriber", "import", "-").OK("2 unchanged")
 	backup := filepath.Join(t.TempDir(), "all")
 	sl.CLI("backup", "--all", backup).OK()

@@ -101,6 +101,14 @@ func (p *RawPeer) SIP(command wire.Command, avps ...wire.AVP) wire.Message {
 	}, avps...)...)
 }
 
+// Cx builds a request of that application for the test realm.
+func (p *RawPeer) Cx(command wire.Command, avps ...wire.AVP) wire.Message {
+	return p.Request(wire.AppCx, command, append([]wire.AVP{
+		wire.Group(wire.VendorSpecificApplicationID, wire.Uint32(wire.VendorID, wire.Vendor3GPP), wire.Uint32(wire.AuthApplicationID, wire.AppCx)),
+		wire.Uint32(wire.AuthSessionState, wire.NoStateMaintained), wire.Text(wire.DestinationRealm, Realm),
+	}, avps...)...)
+}
+
 // LIR builds a Location-Info-Request.
 func (p *RawPeer) LIR(aor string, avps ...wire.AVP) wire.Message {
 	return p.SIP(wire.LocationInfo, append([]wire.AVP{wire.Text(wire.SIPAOR, aor)}, avps...)...)

@@ -20,7 +20,7 @@ const defaultAPI, defaultServerAPI = "127.0.0.1:8868", "127.0.0.1:8869"
 // usesOnlyLocators is false for the commands about subscribers, which fall back on
 // a server's default address. The others never guess which cluster is meant.
 func usesOnlyLocators(cmd *cobra.Command) bool {
-	return !slices.Contains([]string{"subscriber", "session", "group", "calls"}, cmd.Parent().Name()) && cmd.Name() != "notices"
+	return !slices.Contains([]string{"subscriber", "filter", "session", "group", "calls"}, cmd.Parent().Name()) && cmd.Name() != "notices"
 }
 
 // session is one run of a command that talks to a node's API.

@@ -41,6 +41,7 @@ whose file --print-table writes.`,
 	isVoLTE := f.Bool("volte", false, "ask for VoLTE subscribers, in place of --aor")
 	printTable := f.Bool("print-table", false, "send nothing, and print those subscribers as a file to import")
 	list := f.String("aor-file", "", "a `file` with an AOR on each line, in place of --aor")
+	uar := f.Bool("uar", false, "send UARs for those AORs, in place of LIRs")
 	f.IntVar(&config.Rate, "rate", 1000, "requests in a second")
 	f.IntVar(&config.Window, "window", 0, "in place of --rate, keep this many requests in flight on each connection; this counts no queueing")
 	f.IntVar(&config.Connections, "connections", 1, "connections to share the load between")
@@ -53,9 +54,10 @@ whose file --print-table writes.`,
 	cmd.MarkFlagsOneRequired("aor", "aor-file", "volte")
 	cmd.MarkFlagsMutuallyExclusive("aor", "aor-file", "volte")
 	cmd.MarkFlagsMutuallyExclusive("aor", "aor-file", "print-table")
+	cmd.MarkFlagsMutuallyExclusive("uar", "volte")
 	cmd.MarkFlagsMutuallyExclusive("rate", "window")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		config.Workload, err = benchWorkload(*isVoLTE, *pattern, *count, *list)
+		config.Workload, err = benchWorkload(*isVoLTE, *uar, *pattern, *count, *list)
 		if err != nil {
 			return err
 		}
@@ -101,15 +103,19 @@ func benchTLS(peer peering.URI, files certs.Files) (*tls.Config, error) {
 	return config, nil
 }
 
-func benchWorkload(isVoLTE bool, pattern string, count uint64, path string) (load.Workload, error) {
+func benchWorkload(isVoLTE, uar bool, pattern string, count uint64, path string) (load.Workload, error) {
+	requests := load.LIRs
+	if uar {
+		requests = load.UARs
+	}
 	switch {
 	case isVoLTE:
 		return load.VoLTE(count)
 	case path != "":
 		aors, err := load.Listed(path)
-		return load.LIRs(aors), err
+		return requests(aors), err
 	default:
 		aors, err := load.Numbered(pattern, count)
-		return load.LIRs(aors), err
+		return requests(aors), err
 	}
 }

@@ -36,7 +36,7 @@ func fromRADIUSCommand() *cobra.Command {
 	var clientsFile, listen string
 	settings(cmd.Flags(), func(f *pflag.FlagSet) {
 		configFileFlag(f)
-		f.StringVar(&clientsFile, "clients-file", "", "`file` with a line 'ADDRESS-OR-NETWORK SECRET [REALM...]' for each RADIUS client")
+		f.StringVar(&clientsFile, "clients-file", "", "`file` with a line '[legacy] ADDRESS-OR-NETWORK SECRET [REALM...]' for each RADIUS client")
 		f.StringVar(&listen, "radius-listen", "127.0.0.1:1812", "UDP `address` for RADIUS")
 		logFlags(f, &s)
 	})

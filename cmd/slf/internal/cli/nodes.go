@@ -33,6 +33,7 @@ func locatorCommand() *cobra.Command {
 		f.StringSliceVar(&mode.BareHostPeers, "bare-host-peer", nil, "`peers` that get Redirect-Host as a name, not a URI (as for --allow-peer)")
 		f.BoolVar(&mode.ProxyAll, "proxy", false, "forward every peer's requests instead of redirecting them")
 		f.StringSliceVar(&mode.ProxyPeers, "proxy-peer", nil, "`peers` whose requests are forwarded (as for --allow-peer)")
+		f.StringSliceVar(&mode.OwnNoncePeers, "own-nonce-peer", nil, "the only `peers` whose MARs with their own nonces are forwarded, such as OpenSIPS (as for --allow-peer)")
 		f.BoolVar(&mode.HideTopology, "hide-topology", false, "in proxy mode, show this node's name in place of the servers'")
 		f.BoolVar(&mode.ProbeHosts, "probe-hosts", false, "probe all pools' hosts, and list the healthy ones first in redirects")
 		f.IntVar(&mode.MaxSessions, "max-proxy-sessions", agent.DefaultMaxSessions, "stateful sessions whose server is remembered")
@@ -42,8 +43,8 @@ func locatorCommand() *cobra.Command {
 func serverCommand() *cobra.Command {
 	var mode node.Server
 	cmd := &cobra.Command{
-		Use: sipapp.Mode, Short: "Run a node of an RFC 4740 server",
-		Long: "Run a node of an RFC 4740 server. One cluster of these is one shard. With an\nempty data directory and no --join, it is a cluster of one." + settingsNotice,
+		Use: sipapp.Mode, Short: "Run a node of an RFC 4740 and Cx server",
+		Long: "Run a node of an RFC 4740 and Cx server. One cluster of these is one shard.\nWith an empty data directory and no --join, it is a cluster of one." + settingsNotice,
 	}
 	return nodeCommand(cmd, &mode, 1, func(f *pflag.FlagSet) {
 		d := sipapp.DefaultConfig("")
@@ -56,6 +57,8 @@ func serverCommand() *cobra.Command {
 		f.DurationVar(&mode.NonceLifetime, "nonce-lifetime", d.NonceLifetime, "how long a nonce can be answered")
 		f.BoolVar(&mode.Delegate, "delegate", false, "send Digest-HA1 to peers with a TLS certificate, and to each --secured-peer")
 		f.StringSliceVar(&mode.SecuredPeers, "secured-peer", nil, "`peers` whose path is secured some other way, such as IPsec (as for --allow-peer)")
+		f.StringSliceVar(&mode.OwnNoncePeers, "own-nonce-peer", nil, "`peers` that make and check their own nonces, such as OpenSIPS (as for --allow-peer)")
+		f.StringVar(&mode.KeyFile, "key-file", "", "`file` of secrets that encrypt SIMs' keys; the first encrypts, and all decrypt")
 		f.DurationVar(&mode.AuthorizationLifetime, "authorization-lifetime", d.AuthorizationLifetime, "how long a session lasts without re-authorization; 0 is for ever")
 		f.DurationVar(&mode.GracePeriod, "auth-grace-period", d.GracePeriod, "how much longer the server waits")
 		f.DurationVar(&mode.SessionTimeout, "session-timeout", d.SessionTimeout, "the longest that a session lasts; 0 is for ever")

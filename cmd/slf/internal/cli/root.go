@@ -37,7 +37,7 @@ func Root() *cobra.Command {
 		commands []*cobra.Command
 	}{
 		{"Run", []*cobra.Command{locatorCommand(), serverCommand(), gatewayCommand(), demoCommand()}},
-		{"Provision", []*cobra.Command{mapCommand(), poolCommand(), hostCommand(), routeCommand(), subscriberCommand(), moveCommand(), jobCommand(), auditCommand()}},
+		{"Provision", []*cobra.Command{mapCommand(), poolCommand(), hostCommand(), routeCommand(), subscriberCommand(), filterCommand(), moveCommand(), jobCommand(), auditCommand()}},
 		{"Signal", []*cobra.Command{sessionCommand(), groupCommand(), callsCommand(), noticesCommand()}},
 		{"Observe", []*cobra.Command{queryCommand(), traceCommand(), peersCommand(), benchCommand()}},
 		{"Operate", []*cobra.Command{clusterCommand(), backupCommand(), restoreCommand(), certsCommand(), configCommand(), versionCommand()}},

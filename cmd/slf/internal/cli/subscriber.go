@@ -62,8 +62,9 @@ func subscriberImportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Short: "Add or change the subscribers in a file",
 		Long: `Add or change the subscribers in a CSV, TSV or JSON Lines file with the columns
-name, aors and password (or ha1), and any other field by its name. An empty cell
-leaves its field as it is. The file is read and checked as by 'slf map import'.
+name, aors and password (or ha1), and any other field by its name. A SIM has the
+columns k, opc or op, amf and sqn. An empty cell leaves its field as it is. The
+file is read and checked as by 'slf map import'.
 
 The file may also be the subscriber table of Kamailio or OpenSIPS: as CSV, from
 mysql -B, mysqldump, pg_dump or sqlite3 .dump, or its db_text file. Each row is
@@ -104,6 +105,7 @@ var fieldFlags = map[string]struct{ name, usage string }{
 	"groups":                 {"group", "`name` of a session group that the server puts the user's sessions into"},
 	"profiles":               {"profile", "`TYPE=FILE` of a profile"},
 	"realm":                  {"realm", "the user's own Digest `realm`; a change needs the password too"},
+	"filter_sets":            {"filter-set", "`name` of a filter set for the user's IMS subscription"},
 }
 
 func changeCommand(intent model.Intent, cmd *cobra.Command) *cobra.Command {
@@ -117,6 +119,7 @@ func changeCommand(intent model.Intent, cmd *cobra.Command) *cobra.Command {
 		}
 	}
 	passwordFromStdin := cmd.Flags().Bool("password-stdin", false, "read the password from standard input")
+	sim := simFlags(cmd)
 	shard, ifRevision := shardFlag(cmd, newUsersShard), revisionFlag(cmd)
 	cmd.Args = arguments(1, 1)
 	return showing(cmd, func(s session) (placed shards.Placed, err error) {
@@ -129,6 +132,9 @@ func changeCommand(intent model.Intent, cmd *cobra.Command) *cobra.Command {
 		}
 		if *passwordFromStdin && err == nil {
 			change.Password, err = readPassword(cmd)
+		}
+		if err == nil {
+			change.SIM, err = sim()
 		}
 		if err != nil {
 			return placed, err
@@ -194,6 +200,9 @@ func showSubscriber(out *output, d model.Detail) {
 		out.field("profile", fmt.Sprintf("%s (%d bytes)", p.Type, len(p.Data)))
 	}
 	out.field("credentials", orDash(strings.Trim(fmt.Sprint(d.Credentials), "[]")))
+	if d.SIM != nil {
+		out.field("SIM", describeSIM(*d.SIM))
+	}
 	out.field("revision", number(d.Revision))
 	out.field("registered", orDash(strings.Join(d.State.Registered, " ")))
 	if server := d.State.Server; server != nil {

@@ -26,6 +26,13 @@ func LIRs(aors AORs) Workload {
 	}}}
 }
 
+// UARs asks where AORs may register (RFC 4740 §8.1).
+func UARs(aors AORs) Workload {
+	workload := LIRs(aors)
+	workload[0].Command = wire.UserAuthorization
+	return workload
+}
+
 // VoLTE asks for the first so many subscribers of package volte, as an I-CSCF, an S-CSCF, an
 // application server and an MME do.
 func VoLTE(count uint64) (Workload, error) {
@@ -51,11 +58,11 @@ func VoLTE(count uint64) (Workload, error) {
 	repositoryData := wire.Uint32(dataReference, uint32(0))
 	oneVector := wire.Join(wire.Text(visitedPLMN, "\x00\xf1\x10"), wire.Group(eutranInfo, wire.Uint32(vectorCount, uint32(1))))
 	return Workload{
-		{wire.AppCx, cxUAR, registering(wire.Text(visitedNetwork, volte.HomeDomain))},
-		{wire.AppCx, cxMAR, registering(wire.Uint32(itemCount, uint32(1)),
-			wire.Group(authItem, wire.Text(authScheme, "Digest-AKAv1-MD5")), wire.Text(serverName, "sip:scscf."+volte.HomeDomain))},
-		{wire.AppCx, cxLIR, called("sip:+", "@"+volte.PublicDomain+";user=phone")},
-		{wire.AppCx, cxLIR, called("tel:+", "")},
+		{wire.AppCx, wire.CxUserAuthorization, registering(wire.Text(wire.CxVisitedNetwork, volte.HomeDomain))},
+		{wire.AppCx, wire.CxMultimediaAuth, registering(wire.Uint32(wire.CxNumberAuthItems, uint32(1)),
+			wire.Group(wire.CxAuthDataItem, wire.Text(wire.CxAuthenticationScheme, "Digest-AKAv1-MD5")), wire.Text(wire.CxServerName, "sip:scscf."+volte.HomeDomain))},
+		{wire.AppCx, wire.CxLocationInfo, called("sip:+", "@"+volte.PublicDomain+";user=phone")},
+		{wire.AppCx, wire.CxLocationInfo, called("tel:+", "")},
 		{wire.AppSh, shUDR, func(dst, scratch []byte) []byte {
 			tbcd := toTBCD(anyone().AppendNumber(scratch))
 			msisdn := wire.AppendText(tbcd[len(tbcd):], wire.MSISDN, tbcd)
@@ -68,21 +75,16 @@ func VoLTE(count uint64) (Workload, error) {
 	}, nil
 }
 
-const cxUAR, cxLIR, cxMAR, shUDR, s6aAIR wire.Command = 300, 302, 303, 306, 318
+const shUDR, s6aAIR wire.Command = 306, 318
 
 // AVPs of 3GPP that a locator only passes over.
 const (
 	of3GPP = wire.Code(wire.Vendor3GPP) << 32
 
-	visitedNetwork = of3GPP | 600
-	serverName     = of3GPP | 602
-	itemCount      = of3GPP | 607
-	authScheme     = of3GPP | 608
-	authItem       = of3GPP | 612
-	dataReference  = of3GPP | 703
-	visitedPLMN    = of3GPP | 1407
-	eutranInfo     = of3GPP | 1408
-	vectorCount    = of3GPP | 1410
+	dataReference = of3GPP | 703
+	visitedPLMN   = of3GPP | 1407
+	eutranInfo    = of3GPP | 1408
+	vectorCount   = of3GPP | 1410
 )
 
 // toTBCD packs digits in their place: the low half of each byte first, and F to fill the last.

@@ -18,8 +18,8 @@ import (
 // Locator is that mode, with its own settings.
 type Locator struct {
 	agent.Config
-	ProxyAll                  bool
-	ProxyPeers, BareHostPeers []string
+	ProxyAll                                 bool
+	ProxyPeers, BareHostPeers, OwnNoncePeers []string
 }
 
 func (*Locator) name() string                     { return locator.Mode }
@@ -33,6 +33,10 @@ func (l *Locator) check() (err error) {
 		l.ProxyPeers = []string{"*"}
 	}
 	if l.Proxy, err = peering.ParsePeerSet(l.ProxyPeers...); err != nil {
+		return err
+	}
+	l.OwnNonce, err = peering.ParsePeerSet(l.OwnNoncePeers...)
+	if err != nil {
 		return err
 	}
 	l.BareHost, err = peering.ParsePeerSet(l.BareHostPeers...)

@@ -1,6 +1,8 @@
 package node
 
 import (
+	"errors"
+
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
@@ -14,18 +16,22 @@ const lastingState = 1
 // Server is that mode, with its own settings.
 type Server struct {
 	sipapp.Config
-	SecuredPeers []string
-	data         *sipapp.Machine
+	SecuredPeers, OwnNoncePeers []string
+	KeyFile                     string
+	data                        *sipapp.Machine
 }
 
 func (*Server) name() string                     { return sipapp.Mode }
 func (*Server) applications() []wire.Application { return sipapp.Applications() }
 
-func (s *Server) check() (err error) {
-	if s.Secured, err = peering.ParsePeerSet(s.SecuredPeers...); err != nil {
-		return err
+func (s *Server) check() error {
+	var securedErr, ownNonceErr, keysErr error
+	s.Secured, securedErr = peering.ParsePeerSet(s.SecuredPeers...)
+	s.OwnNonce, ownNonceErr = peering.ParsePeerSet(s.OwnNoncePeers...)
+	if s.KeyFile != "" {
+		s.KeySecrets, keysErr = sipapp.ReadKeyFile(s.KeyFile)
 	}
-	return s.Check()
+	return errors.Join(securedErr, ownNonceErr, keysErr, s.Check())
 }
 
 func (s *Server) machine(dataDir string) raftstore.StateMachine {
