@@ -21,33 +21,72 @@ import (
 
 func userOf(i int) string { return fmt.Sprintf("u%06d", i) }
 
-func serverWith(b *testing.B, count int) *harness.Node {
-	node := harness.Server(b, "--lease", "5s")
-	file := rowsFile(b, "name,aors,password,unregistered_services\n", count, func(w io.Writer, i int) {
-		Must(fmt.Fprintf(w, "%s,%s,%s,true\n", userOf(i), harness.AOR(userOf(i)), harness.Password))
+// server is one build's node, and a SIP server of its own.
+type server struct {
+	*harness.Node
+	sip harness.SIPServer
+}
+
+func serverWith(b *testing.B, build, binary string, count int) *harness.Node {
+	node := harness.NewNode(b, "server", "hss.example.com", "--lease", "5s")
+	node.Binary = binary
+	node.Start().Ready()
+	file := rowsFile(b, "name,aors,password\n", count, func(w io.Writer, i int) {
+		Must(fmt.Fprintf(w, "%s,%s,%s\n", userOf(i), harness.AOR(userOf(i)), harness.Password))
 	})
-	figure(fmt.Sprintf("import of %d subscribers", count), "%.0f/s", float64(count)/timed(func() { node.CLI("subscriber", "import", file).OK() }).Seconds())
+	took := timed(func() {
+		harness.Command{Binary: binary, Args: []string{"subscriber", "import", file, "--api", node.API}}.Run(b).OK()
+	})
+	figure(fmt.Sprintf("import of %d subscribers, %s", count, build), "%.0f/s", float64(count)/took.Seconds())
 	return node
 }
 
+const registrars = 512
+
+// compareRegistrations has the builds take turns at the UAR, MAR, MAR and SAR of random users.
+func compareRegistrations(b *testing.B, title string, current, released server) {
+	const rounds, users = 5, 15_000
+	var now, before []float64
+	order := rand.Perm(million)
+	for round := range rounds {
+		rate := func(s server) float64 {
+			return inParallel(b, registrars, users, func(i int) error { return s.sip.Enrol(b.Context(), userOf(order[round*users+i])) })
+		}
+		now, before = append(now, rate(current)), append(before, rate(released))
+	}
+	figure("1M subscribers, "+title, "%.0f/s, %.2f x the release's %.0f", median(now), median(now)/median(before), median(before))
+}
+
 func BenchmarkServer(b *testing.B) {
-	node := serverWith(b, million)
-	node.Kill()
-	node.Prefix = measured
-	figure("1M subscribers, ready after kill -9", "%s", timed(func() { node.Start().Ready() }))
+	start := func(build, binary string) server {
+		node := serverWith(b, build, binary, million)
+		return server{node, harness.NewSIPServer(b, "registrar", sipclient.Options{}, node.URI())}
+	}
+	current, released := start("this build", harness.Binary), start("the release", harness.Release(b))
+	compareRegistrations(b, "first registrations", current, released)
+	for _, s := range []server{current, released} {
+		inParallel(b, registrars, million, func(i int) error {
+			saa, err := s.sip.Assign(b.Context(), s.sip.SAR(message.Registration, userOf(i)))
+			return errors.Join(err, Want(saa.Result, wire.Success))
+		})
+	}
+	compareRegistrations(b, "all registered, registering again", current, released)
+	released.Kill()
+
+	current.Kill()
+	current.Prefix = measured
+	figure("1M subscribers, ready after kill -9", "%s", timed(func() { current.Start().Ready() }))
 	stock := startSelf(b, "go-diameter", wire.RedirectIndication, tableOf(b, 0, million))
 	stock.aors = numbered(million)
-	compare(b, "1M subscribers, LIR", pipelined, stock, target{"slf server", node.Diameter, node.Process, []string{"--aor", harness.AOR("u######")}, wire.UnregisteredService})
-
-	node.Stop()
-	node.Prefix = nil
-	sip, order := harness.NewSIPServer(b, "registrar", sipclient.Options{}, node.Start().Ready().URI()), rand.Perm(million)
-	figure("1M subscribers, UAR, MAR, MAR and SAR", "%.0f registrations/s", inParallel(b, 512, 60_000, func(i int) error { return sip.Enrol(b.Context(), userOf(order[i])) }))
+	aors := []string{"--aor", harness.AOR("u######")}
+	compare(b, "1M registered", pipelined, stock,
+		target{"LIR", current.Diameter, current.Process, aors, wire.Success},
+		target{"UAR", current.Diameter, current.Process, append(aors, "--uar"), wire.SubsequentRegistration})
 }
 
 func BenchmarkGroups(b *testing.B) {
 	const count, workers = 100_000, 256
-	node := serverWith(b, count)
+	node := serverWith(b, "this build", harness.Binary, count)
 	sip := harness.NewSIPServerWith(b, peering.Config{OriginHost: "registrar.example.com", Limits: peering.Limits{Answer: time.Minute}}, sipclient.Options{}, node.URI())
 	client, group, sessions := node.Client(), sip.GroupID("all"), make([]*sipclient.Session, count)
 	end := func(name string, how func()) {

@@ -18,7 +18,7 @@ import (
 	"github.com/diameter-slf/slf/scripts/testkit/harness"
 )
 
-//go:embed freediameter.conf sip.dia *.escript kamailio
+//go:embed freediameter.conf sip.dia *.escript kamailio ims
 var files embed.FS
 
 // Port returns the port of host:port.
