@@ -17,9 +17,25 @@ type BackupInfo struct {
 	Mode     string    `json:"mode"`
 	Revision Revision  `json:"revision"`
 	Taken    time.Time `json:"taken"`
+	// Cluster and Node say where it was taken. The first release recorded neither, nor the Contents.
+	Cluster  string    `json:"cluster_id,omitempty"`
+	Node     string    `json:"node,omitempty"`
+	Contents *Contents `json:"contents,omitempty"`
 }
 
-func (h snapshotHeader) info() BackupInfo { return BackupInfo{h.Mode, h.Revision, h.Taken} }
+// Contents counts what a state holds, for people.
+type Contents struct {
+	Users    int64 `json:"users"`
+	Mappings int64 `json:"mappings,omitempty"`
+	Pools    int   `json:"pools,omitempty"`
+}
+
+// Counted is a Snapshot that knows its Contents.
+type Counted interface{ Contents() Contents }
+
+func (h snapshotHeader) info() BackupInfo {
+	return BackupInfo{h.Mode, h.Revision, h.Taken, h.Origin, h.Node, h.Contents}
+}
 
 // Backup writes a state that holds every write acknowledged so far. Writes go on meanwhile.
 func (s *Store) Backup(w io.Writer) error {
@@ -41,6 +57,12 @@ func (s *Store) Incarnation() string {
 		return s.ClusterID()
 	}
 	return fmt.Sprint(s.ClusterID(), ".", restores)
+}
+
+// PeekBackup reads only the start of a backup.
+func PeekBackup(r io.Reader) (BackupInfo, error) {
+	header, _, err := readSnapshotHeader(r)
+	return header.info(), err
 }
 
 // InspectBackup reads a whole backup and checks its checksums.

@@ -55,7 +55,7 @@
 //
 //	store, config, errors, machine, codec   opening and closing, and the state machine's side
 //	entry, fsm, recent, level               log entries, applying each once, feature levels
-//	snapshot, backup, restore, verify       the whole state: saved, loaded and compared
+//	snapshot, backup, offline, restore, verify the whole state: saved, loaded and compared
 //	membership, transfer, identity, recover who is a member, and who only seems one
 //	report, status, health                  what nodes tell of themselves
 //	transport, stream, rpc, calls           Raft's calls, the store's and its user's, over internal/mesh

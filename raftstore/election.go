@@ -20,6 +20,9 @@ func (s *Store) IsLeader() bool {
 	return s.raft.State() == raft.Leader && s.yieldedTerm.Load() != s.raft.CurrentTerm()
 }
 
+// HasLeader reports whether this node knows of one.
+func (s *Store) HasLeader() bool { return s.leaderID() != "" }
+
 // leaderID is empty if no leader is known. Raft itself learns of a new one only
 // once this node's disk has stored the term.
 func (s *Store) leaderID() string {

@@ -27,6 +27,9 @@ type snapshotHeader struct {
 	Mode     string    `json:"mode"`
 	Revision Revision  `json:"revision"`
 	Taken    time.Time `json:"taken"`
+	Origin   string    `json:"origin,omitempty"`
+	Node     string    `json:"node,omitempty"`
+	Contents *Contents `json:"contents,omitempty"`
 
 	// A backup has none of these: it fits any cluster of its mode.
 	Index   uint64        `json:"index,omitempty"`
@@ -78,6 +81,10 @@ func (f *fsm) capture() (capturedState, error) {
 	}
 	snapshot, err := f.machine.Snapshot()
 	header := snapshotHeader{Mode: f.dir.Identity().Mode, Revision: f.revisionAt(f.applied.Load()), Taken: time.Now().UTC()}
+	header.Origin, header.Node = f.dir.Identity().Cluster, f.state.Load().Members[f.dir.Identity().Node].Name
+	if counted, ok := snapshot.(Counted); ok && err == nil {
+		header.Contents = new(counted.Contents())
+	}
 	return capturedState{header, snapshot, f.life}, err
 }
 

@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"iter"
@@ -8,20 +9,34 @@ import (
 	"strings"
 )
 
+// ReadBytes returns a file of up to limit bytes as it is. It reads none of a longer one, unless that is a pipe.
+func ReadBytes(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	tooLong := fmt.Errorf("%s: it is longer than %d bytes", path, limit)
+	if info, err := file.Stat(); err == nil && info.Size() > limit {
+		return nil, tooLong
+	}
+	data, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if int64(len(data)) > limit {
+		return nil, tooLong
+	}
+	return data, err
+}
+
 // Read returns a plain text file of up to limit bytes, decoded.
 func Read(path string, limit int64) (string, error) {
-	file, err := os.Open(path)
+	data, err := ReadBytes(path, limit)
 	if err != nil {
 		return "", err
 	}
-	defer func() { _ = file.Close() }() // it was only read
-	decoded, err := Decode(file, "")
+	decoded, err := Decode(bytes.NewReader(data), "")
 	var text strings.Builder
 	if err == nil {
-		_, err = io.Copy(&text, io.LimitReader(decoded, limit+1))
-	}
-	if err == nil && int64(text.Len()) > limit {
-		err = fmt.Errorf("it is longer than %d bytes", limit)
+		_, err = io.Copy(&text, decoded)
 	}
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
