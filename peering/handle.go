@@ -69,7 +69,7 @@ func (c *Conn) runHandler(request *Request) {
 }
 
 func (c *Conn) noteAnswer(request, answer wire.Message, result wire.Result, latency time.Duration) {
-	c.count(Kind{request.Application(), request.Command(), result}, 1, latency)
+	c.count(kindOf(request, answer, result), 1, latency)
 	if tap := c.node.tap.Load(); tap != nil {
 		(*tap)(c, request, answer)
 	}

@@ -102,10 +102,10 @@ func (c *Conn) learnPeer(m wire.Message) *wire.Fault {
 	c.mu.Lock()
 	c.peer, c.key = peer, strings.ToLower(peer.OriginHost)
 	c.mu.Unlock()
-	switch allow := c.node.config.Allow; {
+	switch {
 	case c.key == c.node.key:
 		return wire.NewFault(wire.UnknownPeer, "the peer uses this node's own Origin-Host")
-	case c.dialled == nil && len(allow) > 0 && !allow.Contains(c):
+	case !c.isAllowed():
 		return wire.NewFault(wire.UnknownPeer, "this peer is not on the allow-list")
 	case !c.certificateCovers(c.key):
 		return wire.NewFault(wire.UnknownPeer, "the certificate does not name the Origin-Host")

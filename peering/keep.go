@@ -22,6 +22,17 @@ func (n *Node) Keep(uri URI) error {
 	return nil
 }
 
+// Release undoes Keep. Its connection is closed, unless Watch keeps the host.
+func (n *Node) Release(uri URI) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	h := n.hostAt(uri)
+	h.isStatic = false
+	if conn := h.conn.Load(); conn != nil && !h.isKept() && n.stopping.Err() == nil {
+		n.running.Go(func() { conn.Disconnect(n.stopping, DoNotWantToTalkToYou) })
+	}
+}
+
 // Watch keeps these hosts connected as Keep does, in place of those of the last call. With probe
 // set they are probed all the time, and not only once requests have shown them to be unwell.
 func (n *Node) Watch(hosts []*Host, probe bool) {

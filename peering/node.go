@@ -45,6 +45,7 @@ type Node struct {
 	sessions atomic.Uint64
 	traffic  traffic
 	tap      atomic.Pointer[Tap]
+	allow    atomic.Pointer[PeerSet] // nil until SetAllow
 
 	logLimit   *rate.Limiter
 	suppressed atomic.Uint64

@@ -194,10 +194,10 @@ func (r *receiver) account(request *Request) {
 	if request.answerEnd == 0 {
 		return
 	}
-	m := request.Message
-	r.tally.add(r.Conn, Kind{m.Application(), m.Command(), request.result}, r.now)
+	m, answer := request.Message, wire.Message(r.answers[request.answerStart:request.answerEnd])
+	r.tally.add(r.Conn, kindOf(m, answer, request.result), r.now)
 	if tap := r.node.tap.Load(); tap != nil {
-		(*tap)(r.Conn, m, r.answers[request.answerStart:request.answerEnd])
+		(*tap)(r.Conn, m, answer)
 	}
 }
 

@@ -25,9 +25,25 @@ type Kind struct {
 	Result      wire.Result
 }
 
+// fullKind tells an Experimental-Result by its code.
+type fullKind struct {
+	Kind
+	experimental uint32
+}
+
+func kindOf(request, answer wire.Message, result wire.Result) fullKind {
+	kind := fullKind{Kind: Kind{request.Application(), request.Command(), result}}
+	if result == 0 {
+		kind.experimental, _ = answer.Find(wire.ExperimentalResult).Members().Find(wire.ExperimentalResultCode).Uint32()
+	}
+	return kind
+}
+
 // Traffic counts the requests that a node has answered since it started.
 type Traffic struct {
 	Answered map[Kind]uint64
+	// Experimental counts again those whose Result is zero there, with their Experimental-Result-Code as the Result.
+	Experimental map[Kind]uint64
 	// Within maps a duration to the number of answers that were ready so soon
 	// after their request was read.
 	Within map[time.Duration]uint64
@@ -38,7 +54,7 @@ type Traffic struct {
 
 type traffic struct {
 	mu       sync.Mutex
-	answered map[Kind]uint64
+	answered map[fullKind]uint64
 	buckets  [len(latencyBounds) + 1]uint64
 	latency  time.Duration
 }
@@ -48,9 +64,12 @@ func (n *Node) Traffic() Traffic {
 	t := &n.traffic
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	result := Traffic{Answered: map[Kind]uint64{}, Within: map[time.Duration]uint64{}, Latency: t.latency}
+	result := Traffic{Answered: map[Kind]uint64{}, Experimental: map[Kind]uint64{}, Within: map[time.Duration]uint64{}, Latency: t.latency}
 	for kind, count := range t.answered {
-		result.Answered[kind] = count
+		result.Answered[kind.Kind] += count
+		if kind.experimental != 0 {
+			result.Experimental[Kind{kind.Application, kind.Command, wire.Result(kind.experimental)}] = count
+		}
 	}
 	for i, count := range t.buckets {
 		if result.Total += count; i < len(latencyBounds) {
@@ -64,9 +83,9 @@ type connCounts struct {
 	answered, refused, sent atomic.Uint64
 }
 
-func (c *Conn) count(kind Kind, count uint64, latency time.Duration) {
+func (c *Conn) count(kind fullKind, count uint64, latency time.Duration) {
 	c.counts.answered.Add(count)
-	if kind.Result == 0 || kind.Result >= wire.CommandUnsupported && kind.Result != wire.RedirectIndication {
+	if kind.Result == 0 && !wire.Result(kind.experimental).IsSuccess() || kind.Result >= wire.CommandUnsupported && kind.Result != wire.RedirectIndication {
 		c.counts.refused.Add(count)
 	}
 	bucket, _ := slices.BinarySearch(latencyBounds[:], latency)
@@ -74,10 +93,10 @@ func (c *Conn) count(kind Kind, count uint64, latency time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.answered == nil {
-		t.answered = map[Kind]uint64{}
+		t.answered = map[fullKind]uint64{}
 	}
 	if len(t.answered) >= maxKinds && t.answered[kind] == 0 {
-		kind = Kind{}
+		kind = fullKind{}
 	}
 	t.answered[kind] += count
 	t.buckets[bucket] += count
@@ -87,12 +106,12 @@ func (c *Conn) count(kind Kind, count uint64, latency time.Duration) {
 // tally gathers the counts of one batch, so that the shared ones are touched
 // once for each write and not for each answer.
 type tally struct {
-	kinds  [8]Kind
+	kinds  [8]fullKind
 	counts [8]uint64
 	used   int
 }
 
-func (t *tally) add(c *Conn, kind Kind, received time.Time) {
+func (t *tally) add(c *Conn, kind fullKind, received time.Time) {
 	for i := range t.used {
 		if t.kinds[i] == kind {
 			t.counts[i]++

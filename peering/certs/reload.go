@@ -7,13 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/diameter-slf/slf/internal/textfile"
 )
 
-const checkEvery = time.Second
+const checkEvery, maxFile = time.Second, 4 << 20
 
 // Files are the paths of PEM files. Any may be empty, but a certificate needs its key.
 type Files struct {
@@ -65,7 +66,7 @@ func (w *watcher) load() error {
 			continue
 		}
 		var err error
-		if contents[i], err = os.ReadFile(path); err != nil {
+		if contents[i], err = textfile.ReadBytes(path, maxFile); err != nil {
 			return err
 		}
 	}

@@ -58,6 +58,7 @@ type Config struct {
 type Agent struct {
 	config       Config
 	cacheSeconds uint32
+	peers        atomic.Pointer[Peers]
 	sessions     *sessions
 	clients      *clients
 	// directory is made anew when the pools or routes have changed.
@@ -78,6 +79,7 @@ func New(config Config) *Agent {
 		config: config, cacheSeconds: uint32(config.CacheTime / time.Second),
 		sessions: newSessions(cmp.Or(max(0, config.MaxSessions), DefaultMaxSessions)), clients: newClients(),
 	}
+	a.SetPeers(Peers{config.Proxy, config.BareHost, config.OwnNonce})
 	a.siblings.Store(new([]string))
 	a.watched.Store(new(map[string]*peering.Host))
 	if config.Cluster != nil {
@@ -85,6 +87,12 @@ func New(config Config) *Agent {
 	}
 	return a
 }
+
+// Peers are the sets of those names in Config.
+type Peers struct{ Proxy, BareHost, OwnNonce peering.PeerSet }
+
+// SetPeers replaces those of the Config.
+func (a *Agent) SetPeers(peers Peers) { a.peers.Store(&peers) }
 
 // Applications are what an agent's node advertises. Some peers route by the
 // relay id, and others only by concrete ones.

@@ -65,7 +65,7 @@ func (a *Agent) clientFor(node *peering.Node, p push) *peering.Conn {
 	} else {
 		via, known := a.clients.via.Get(hostFingerprint(name))
 		direct := node.Peer(string(name))
-		if direct != nil && (known || a.config.Proxy.Contains(direct)) {
+		if direct != nil && (known || a.peers.Load().Proxy.Contains(direct)) {
 			candidates = append(candidates, string(name))
 		}
 		candidates = append(candidates, via)

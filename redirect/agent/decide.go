@@ -40,6 +40,7 @@ type round struct {
 	node      *peering.Node
 	proxied   bool
 	bareHost  bool
+	ownNonce  peering.PeerSet
 	freshness raftstore.Freshness
 	lookups   locator.Lookups
 	decisions []decision
@@ -67,7 +68,8 @@ func (a *Agent) decide(requests []peering.Request, clientSought bool) *round {
 	r, conn := rounds.Get().(*round), requests[0].Conn
 	r.Agent, r.conn, r.node = a, conn, conn.Node()
 	r.routed, r.lastOrigin = r.routed[:0], nil
-	r.proxied, r.bareHost = a.config.Proxy.Contains(conn), a.config.BareHost.Contains(conn)
+	peers := a.peers.Load()
+	r.proxied, r.bareHost, r.ownNonce = peers.Proxy.Contains(conn), peers.BareHost.Contains(conn), peers.OwnNonce
 	r.freshness = a.config.Lease.Freshness(requests[0].Received) // before any of the table is read
 	r.lookups.Reset(a.config.Table)
 	r.decisions = slices.Grow(r.decisions[:0], len(requests))[:len(requests)]
@@ -98,8 +100,8 @@ func (r *round) assess(d *decision, request *peering.Request) {
 	d.ScanReceived(request)
 	byRealm := r.routeOf(d.DestinationRealm.Data(), m.Application())
 	d.pool, s.action, s.homeRealm = byRealm.pool, byRealm.action, byRealm.isHome
-	if len(r.config.OwnNonce) > 0 && m.Command() == wire.MultimediaAuth && m.Find(wire.DigestResponse) != nil {
-		s.foreignNonce = !r.config.OwnNonce.Contains(r.conn)
+	if len(r.ownNonce) > 0 && m.Command() == wire.MultimediaAuth && m.Find(wire.DigestResponse) != nil {
+		s.foreignNonce = !r.ownNonce.Contains(r.conn)
 		// OpenSIPS starts the Route-Records with the name of the peer that it sends to.
 		d.HasRouteRecord = d.HasRouteRecord && s.foreignNonce
 	}

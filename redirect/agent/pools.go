@@ -164,6 +164,7 @@ func (d *directory) hasUsersAt(conn *peering.Conn) bool {
 func (a *Agent) Run(ctx context.Context, node *peering.Node) {
 	const lookEvery = 100 * time.Millisecond
 	a.node.Store(node)
+	peers := a.peers.Load()
 	watched := a.watchHosts(node)
 	var inTouch sync.WaitGroup
 	defer inTouch.Wait()
@@ -171,7 +172,8 @@ func (a *Agent) Run(ctx context.Context, node *peering.Node) {
 		inTouch.Go(func() { a.keepInTouch(ctx) })
 	}
 	for pace.Pause(ctx, lookEvery) {
-		if a.config.Table.Topology() != watched {
+		if a.config.Table.Topology() != watched || a.peers.Load() != peers {
+			peers = a.peers.Load()
 			watched = a.watchHosts(node)
 		}
 	}
@@ -186,7 +188,7 @@ func (a *Agent) watchHosts(node *peering.Node) locator.Topology {
 	}
 	hosts := map[string]*peering.Host{}
 	for _, p := range d.all {
-		if len(a.config.Proxy) > 0 || a.config.ProbeHosts || proxied[p.Name] {
+		if len(a.peers.Load().Proxy) > 0 || a.config.ProbeHosts || proxied[p.Name] {
 			for _, m := range p.members {
 				hosts[m.uri] = m.host
 			}
