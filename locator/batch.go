@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/diameter-slf/slf/internal/pace"
 	"github.com/diameter-slf/slf/locator/internal/records"
@@ -20,10 +21,15 @@ type batchRun struct {
 	revision raftstore.Revision
 	change   change
 	result   BatchResult
+	effects  []byte
 }
 
 func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revision) BatchResult {
 	b := &batchRun{state: s, BatchOptions: options, revision: revision}
+	if !options.DryRun { // which runs beside the writer
+		s.recording.beginBatch(len(rows))
+		defer func() { s.recording.endBatch(b.result) }()
+	}
 	var ahead records.Probes
 	var pacer pace.Pacer
 	for done, fetched := 0, 0; done < len(rows); {
@@ -39,6 +45,10 @@ func (s *state) batch(rows []row, options BatchOptions, revision raftstore.Revis
 			}
 		}
 		done += len(run)
+	}
+	b.result.Effects = string(b.effects)
+	if !options.DryRun && s.recording != nil { // results are remembered, and must be the first release's at its level
+		b.result.Revision = revision
 	}
 	return b.result
 }
@@ -69,7 +79,7 @@ func runOfOneUser(rows []row) int {
 
 // addUser does in one step what the rows would do one by one, if all their names are new.
 func (b *batchRun) addUser(run []row) bool {
-	if len(run[0].user) == 0 {
+	if len(run[0].user) == 0 || !b.DryRun && b.recording.itemizes() {
 		return false
 	}
 	pool, err := b.catalog.Load().find(run[0].server)
@@ -99,13 +109,18 @@ func (b *batchRun) addUser(run []row) bool {
 		b.count(&c.next, 1)
 	}
 	b.result.Created += len(run)
+	if b.DryRun {
+		b.effects = append(b.effects, strings.Repeat(string(RowCreates), len(run))...)
+	}
 	return true
 }
 
 func (b *batchRun) setRow(index int, r row) {
 	c := &b.change
 	err := b.plan(c, r, b.MoveUsers)
-	if err == nil && !b.DryRun {
+	if b.DryRun {
+		b.foretell(c)
+	} else if err == nil {
 		err = b.apply(c, b.revision)
 	}
 	switch {
@@ -117,6 +132,18 @@ func (b *batchRun) setRow(index int, r row) {
 		b.result.Created++
 	default:
 		b.result.Updated++
+	}
+}
+
+func (b *batchRun) foretell(c *change) {
+	switch {
+	case !c.old.exists():
+		b.effects = append(b.effects, RowCreates)
+	case c.changesNothing():
+		b.effects = append(b.effects, RowKeeps)
+	default:
+		b.effects = append(b.effects, RowUpdates)
+		b.result.Before = append(b.result.Before, b.mappingOf(&c.old))
 	}
 }
 

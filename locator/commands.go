@@ -30,8 +30,11 @@ const (
 	opBatchPacked operation = 13
 	opConvert     operation = 14
 	// opSharePool is opSetPool with sharing.
-	opSharePool operation = 15
-	opSetHost   operation = 16
+	opSharePool   operation = 15
+	opSetHost     operation = 16
+	opSigned      operation = 17
+	opEdit        operation = 18
+	opNoteRestore operation = 19
 )
 
 // An operation that is missing here is never written.
@@ -52,12 +55,21 @@ var operationLevels = map[operation]raftstore.Level{
 	opConvert:     raftstore.Level2,
 	opSharePool:   raftstore.Level2,
 	opSetHost:     raftstore.Level2,
+	opSigned:      raftstore.Level2,
+	opEdit:        raftstore.Level2,
+	opNoteRestore: raftstore.Level2,
 }
 
 // LevelOf implements raftstore.Leveled.
-func (*Machine) LevelOf(command []byte) raftstore.Level {
+func (m *Machine) LevelOf(command []byte) raftstore.Level {
 	if len(command) < 2 || command[0] > commandVersion {
 		return 0
+	}
+	if operation(command[1]) == opSigned {
+		_, signed, _ := cutSignature(command[2:]) // nothing is left of a malformed one
+		if level := m.LevelOf(signed); level != raftstore.Level1 {
+			return level
+		}
 	}
 	return operationLevels[operation(command[1])]
 }
@@ -72,12 +84,25 @@ type entryCommand struct {
 
 // Apply implements raftstore.StateMachine.
 func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, error) {
+	return m.state.Load().applyCommand(revision, command)
+}
+
+func (s *state) applyCommand(revision raftstore.Revision, command []byte) ([]byte, error) {
 	if len(command) < 2 || command[0] > commandVersion {
 		return nil, errors.New("the command is of a newer version than this release: use a newer slf")
 	}
-	s, op, payload := m.state.Load(), operation(command[1]), command[2:]
+	op, payload := operation(command[1]), command[2:]
 	s.level = max(s.level, operationLevels[op])
 	switch op {
+	case opSigned:
+		return s.applySigned(revision, payload)
+	case opEdit:
+		return raftstore.ApplyJSON(payload, func(c editCommand) (BatchResult, error) { return s.edit(c, revision), nil })
+	case opNoteRestore:
+		return raftstore.ApplyJSON(payload, func(backup string) (string, error) {
+			s.recording.note(EventRestore, "", "", backup)
+			return backup, nil
+		})
 	case opSet:
 		return raftstore.ApplyJSON(payload, func(c entryCommand) (Entry, error) { return s.set(c, revision) })
 	case opSetPacked:

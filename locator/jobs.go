@@ -69,6 +69,9 @@ type Job struct {
 	FromCluster string    `json:"from_cluster,omitempty"`
 	ToCluster   string    `json:"to_cluster,omitempty"`
 	Started     time.Time `json:"started"`
+	// Who and Address are the Author that has started it.
+	Who     string `json:"who,omitempty"`
+	Address string `json:"address,omitempty"`
 	// Incarnation is the locator's at the start. A job that a restore brings back is not run.
 	Incarnation string `json:"incarnation"`
 	JobProgress
@@ -101,6 +104,7 @@ func (s *Service) StartJob(ctx context.Context, job Job) (Job, error) {
 	}
 	job.Started = time.Now().UTC()
 	job.Updated = job.Started
+	job.Who, job.Address = AuthorOf(ctx).Who, AuthorOf(ctx).Address
 	command, err := encodeCommand(opStartJob, job)
 	if err != nil {
 		return Job{}, err

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/diameter-slf/slf/locator/identity"
 	"github.com/diameter-slf/slf/locator/internal/records"
@@ -68,6 +69,10 @@ func (s *Service) List(q ListQuery) (Page, error) {
 		return Page{}, err
 	}
 	page, scanned, filter := Page{Entries: []Entry{}}, 0, newFilter(q.Prefix, only.Name)
+	filter.search = bytes.ToLower([]byte(q.Search))
+	if q.Rules {
+		return st.listRules(at.after, q.Limit, filter), nil
+	}
 	for ; at.shard < allShards && page.Next == ""; at = (cursor{shard: at.shard + 1}) {
 		if scanned >= maxScanned {
 			page.Next = at.String()
@@ -91,14 +96,14 @@ func (s *state) listShard(at cursor, f filter) (found []Entry, scanned int) {
 	before := s.catalog.Load()
 	var after *catalog
 	// selects returns the catalog to describe an entry with, or nil to leave it out.
-	selects := func(key []byte, pool uint32) *catalog {
+	selects := func(key, user []byte, pool uint32) *catalog {
 		scanned++
 		c := after
 		if c.pool(poolID(pool)) == nil { // its pool has gone since the shard was read
 			c = before
 		}
 		text := bytes.TrimPrefix(key, []byte(records.RuleScheme))
-		if string(text) <= at.after || !f.passes(text, c.nameOf(poolID(pool))) {
+		if string(text) <= at.after || !f.passes(text, c.nameOf(poolID(pool))) || !f.finds(text, user) {
 			return nil
 		}
 		return c
@@ -107,7 +112,7 @@ func (s *state) listShard(at cursor, f filter) (found []Entry, scanned int) {
 		entries := s.first.Load().Shard(at.shard)
 		after = s.catalog.Load()
 		for key, value := range entries {
-			if c := selects(key, value.Pool); c != nil {
+			if c := selects(key, nil, value.Pool); c != nil {
 				found = append(found, c.firstEntry(key, value))
 			}
 		}
@@ -115,7 +120,7 @@ func (s *state) listShard(at cursor, f filter) (found []Entry, scanned int) {
 		names := s.records.Shard(at.shard - table.Shards)
 		after = s.catalog.Load()
 		for r, i := range names {
-			if c := selects(r.Names[i].Text, r.Pool); c != nil {
+			if c := selects(r.Names[i].Text, userOf(r), r.Pool); c != nil {
 				found = append(found, c.entry(r, i))
 			}
 		}
@@ -124,7 +129,28 @@ func (s *state) listShard(at cursor, f filter) (found []Entry, scanned int) {
 	return slices.CompactFunc(found, func(a, b Entry) bool { return a.Identity == b.Identity }), scanned
 }
 
+// listRules goes by their own index, since they may be few among many.
+func (s *state) listRules(after string, limit int, f filter) Page {
+	page := Page{Entries: []Entry{}}
+	for _, text := range s.rules.Texts() {
+		if text <= after || !f.finds([]byte(text), nil) {
+			continue
+		}
+		entry := s.entry([]byte(records.RuleScheme + text))
+		if !f.passes([]byte(text), entry.Server) {
+			continue
+		}
+		if len(page.Entries) == limit {
+			page.Next = cursor{after: page.Entries[limit-1].Identity}.String()
+			break
+		}
+		page.Entries = append(page.Entries, entry)
+	}
+	return page
+}
+
 type filter struct {
+	search         []byte
 	server, prefix string
 	// The prefix is scheme and then rest. Where that is a number, digits has those alone.
 	scheme, rest, digits string
@@ -159,4 +185,11 @@ func (f filter) passes(text []byte, server string) bool {
 	default:
 		return bytes.HasPrefix(body, []byte(f.digits)) || bytes.HasPrefix(body, []byte("+"+f.digits))
 	}
+}
+
+func (f filter) finds(text, user []byte) bool {
+	has := func(name []byte) bool {
+		return bytes.Contains(name, f.search) || bytes.ContainsFunc(name, unicode.IsUpper) && bytes.Contains(bytes.ToLower(name), f.search)
+	}
+	return has(text) || has(user)
 }

@@ -1,6 +1,7 @@
 package locator
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"iter"
@@ -96,6 +97,29 @@ func (s *Service) Export() (iter.Seq2[Entry, *Pool], error) {
 	var frozen snapshot
 	err := s.store.View(func() { frozen = s.machine.state.Load().snapshot() })
 	return frozen.entries, err
+}
+
+// Matching is Export for the entries that pass the filter of a query.
+func (s *Service) Matching(q ListQuery) (iter.Seq[Entry], error) {
+	var only PoolStatus
+	var err error
+	if q.Server != "" {
+		only, err = s.Pool(q.Server)
+	}
+	if err != nil {
+		return nil, err
+	}
+	all, err := s.Export()
+	f := newFilter(q.Prefix, only.Name)
+	f.search = bytes.ToLower([]byte(q.Search))
+	return func(yield func(Entry) bool) {
+		for entry := range all {
+			text := []byte(entry.Identity)
+			if f.passes(text, entry.Server) && f.finds(text, []byte(entry.User)) && !yield(entry) {
+				return
+			}
+		}
+	}, err
 }
 
 func (s snapshot) entries(yield func(Entry, *Pool) bool) {

@@ -66,5 +66,5 @@ func (s *Service) writeBatch(ctx context.Context, b *rowBuffer, options BatchOpt
 		command = b.command[plain:]
 	}
 	pace.Yield()
-	return raftstore.DecodeResult[BatchResult](s.store.WriteFor(ctx, b.command[:plain], slices.Clone(command)))
+	return raftstore.DecodeResult[BatchResult](s.commit(ctx, b.command[:plain], command))
 }

@@ -39,7 +39,7 @@ func write[Result, Arguments any](ctx context.Context, s *Service, op operation,
 	if err != nil {
 		return result, err
 	}
-	return raftstore.DecodeResult[Result](s.store.Write(ctx, command))
+	return raftstore.DecodeResult[Result](s.commit(ctx, command, command))
 }
 
 var poolName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
@@ -81,7 +81,7 @@ func (s *Service) set(ctx context.Context, c entryCommand) (_ Entry, err error) 
 	if packs {
 		command = encodeSet(c)
 	}
-	return decodeSetResult(s.store.WriteFor(ctx, plain, command))
+	return decodeSetResult(s.commit(ctx, plain, command))
 }
 
 // Delete removes an entry and returns it. Deleting user:NAME removes its identities too.

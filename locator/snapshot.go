@@ -13,40 +13,63 @@ import (
 	"github.com/diameter-slf/slf/raftstore"
 )
 
-// snapshotHead is one line of JSON. The first release's table follows it, and from Level2 on the records.
+// snapshotHead is one line of JSON. The first release's table follows it, and from Level2 on the
+// records and the history.
 type snapshotHead struct {
 	// Version is the state's level.
-	Version    raftstore.Level `json:"version"`
-	LastPoolID poolID          `json:"last_pool_id"`
-	Pools      []*storedPool   `json:"pools"`
-	Routes     []storedRoute   `json:"routes"`
-	Jobs       []Job           `json:"jobs,omitempty"`
+	Version       raftstore.Level `json:"version"`
+	LastPoolID    poolID          `json:"last_pool_id"`
+	Pools         []*storedPool   `json:"pools"`
+	Routes        []storedRoute   `json:"routes"`
+	Jobs          []Job           `json:"jobs,omitempty"`
+	Events        int             `json:"events,omitempty"`
+	DroppedEvents int             `json:"dropped_events,omitempty"`
 }
 
 type snapshot struct {
-	level   raftstore.Level
-	catalog *catalog
-	first   *table.Snapshot
-	records *records.Snapshot
+	level    raftstore.Level
+	catalog  *catalog
+	first    *table.Snapshot
+	records  *records.Snapshot
+	history  frozenHistory
+	contents raftstore.Contents
 }
 
 // Snapshot implements raftstore.StateMachine.
 func (m *Machine) Snapshot() (raftstore.Snapshot, error) { return m.state.Load().snapshot(), nil }
 
 func (s *state) snapshot() snapshot {
-	return snapshot{s.level, s.catalog.Load(), s.first.Load().Snapshot(), s.records.Snapshot()}
+	return snapshot{s.level, s.catalog.Load(), s.first.Load().Snapshot(), s.records.Snapshot(), s.history.freeze(), s.contents()}
 }
+
+func (s *state) contents() (c raftstore.Contents) {
+	catalog := s.catalog.Load()
+	for _, p := range catalog.byName {
+		status := p.status()
+		c.Mappings += status.Entries - status.Users
+		c.Users += status.Users
+	}
+	c.Pools = len(catalog.byName)
+	return c
+}
+
+// Contents implements raftstore.Counted.
+func (s snapshot) Contents() raftstore.Contents { return s.contents }
 
 func (s snapshot) Save(w io.Writer) error {
 	c := s.catalog
 	head := snapshotHead{Version: s.level, LastPoolID: c.lastID, Pools: c.sortedPools(), Routes: c.sortedRoutes(), Jobs: c.jobs}
+	head.Events, head.DroppedEvents = len(s.history.events), s.history.dropped
 	if err := json.NewEncoder(w).Encode(head); err != nil {
 		return err
 	}
 	if err := s.first.Save(w); err != nil || s.level == raftstore.Level1 {
 		return err
 	}
-	return s.records.Save(w)
+	if err := s.records.Save(w); err != nil {
+		return err
+	}
+	return s.history.save(w)
 }
 
 func (snapshot) Release() {}
@@ -84,6 +107,9 @@ func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
 	l.first.Store(first)
 	if l.level > raftstore.Level1 {
 		l.records, err = records.Load(r, l.noteRecord)
+	}
+	if err == nil {
+		err = l.history.load(r, head.Events, head.DroppedEvents)
 	}
 	for _, p := range c.byName {
 		p.counts.entries.Store(l.tallies[p.ID].entries)

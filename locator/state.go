@@ -23,6 +23,10 @@ type state struct {
 	catalog atomic.Pointer[catalog]
 	// level is the highest of the commands that were applied. It is the writer's.
 	level raftstore.Level
+
+	history history
+	// recording is the writer's too, while it applies a signed command.
+	recording *recording
 }
 
 func newState(c *catalog) *state {
@@ -209,6 +213,9 @@ func (s *state) apply(c *change, revision raftstore.Revision) error {
 		c.rule.Pool = uint32(c.pool.ID)
 		s.rules.Put(c.rule)
 	}
+	if s.recording.itemizes() {
+		s.recordChange(c)
+	}
 	gain := rewrite{&c.target().Record, c.result(uint64(revision))}
 	if c.joins && c.old.exists() {
 		s.store(gain, rewrite{&c.old.Record, c.old.without(revision)})
@@ -216,6 +223,26 @@ func (s *state) apply(c *change, revision raftstore.Revision) error {
 		s.store(gain, unchanged)
 	}
 	return nil
+}
+
+func (s *state) recordChange(c *change) {
+	to := Mapping{Server: c.pool.Name, User: string(userOf(&c.target().Record))}
+	if c.joins {
+		to.User = string(c.user)
+	}
+	movedAlong := noRecord
+	if !c.isOnPool(c.target()) {
+		movedAlong = &c.target().Record
+	}
+	s.recording.noteEntry(c.key, s.mappingOf(&c.old), to, movedAlong)
+}
+
+// mappingOf has no server for a key that was not found.
+func (s *state) mappingOf(f *found) Mapping {
+	if !f.exists() {
+		return Mapping{}
+	}
+	return Mapping{keyText(f.Names[f.at].Text), s.catalog.Load().nameOf(poolID(f.Pool)), string(userOf(&f.Record))}
 }
 
 func (s *state) hasRoom(c *change) bool {
@@ -259,8 +286,16 @@ func (f *found) without(revision raftstore.Revision) *records.Record {
 }
 
 func (s *state) remove(old *found, revision raftstore.Revision) {
-	if key := old.Names[old.at].Text; isRuleKey(key) {
+	key := old.Names[old.at].Text
+	if isRuleKey(key) {
 		s.rules.Delete(keyText(key))
+	}
+	if s.recording.itemizes() {
+		deletedAlong := noRecord
+		if isUserKey(key) {
+			deletedAlong = &old.Record
+		}
+		s.recording.noteEntry(key, s.mappingOf(old), Mapping{}, deletedAlong)
 	}
 	s.store(unchanged, rewrite{&old.Record, old.without(revision)})
 }

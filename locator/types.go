@@ -93,6 +93,10 @@ type ListQuery struct {
 	// A number may have separators, and need not have its +.
 	Prefix string
 	Server string
+	// Search is a part of the identity or of its user's name, in either case.
+	Search string
+	// Rules leaves out all else.
+	Rules bool
 }
 
 // Pool is the ordered hosts of one redundant server.
@@ -160,7 +164,21 @@ type BatchResult struct {
 	Updated   int       `json:"updated"`
 	Unchanged int       `json:"unchanged"`
 	Refused   []Refusal `json:"refused,omitempty"`
+	// Deleted is for edits.
+	Deleted int `json:"deleted,omitempty"`
+	// Revision is that of the write.
+	Revision raftstore.Revision `json:"revision,omitempty"`
+	// In a dry run, Effects has a letter for each mapping, refused or not, and Before the entry of each that updates.
+	Effects string    `json:"effects,omitempty"`
+	Before  []Mapping `json:"before,omitempty"`
 }
+
+// The letters of BatchResult.Effects.
+const (
+	RowCreates byte = 'c'
+	RowUpdates byte = 'u'
+	RowKeeps   byte = '-'
+)
 
 // Refusal says why one mapping of a batch was not written.
 type Refusal struct {

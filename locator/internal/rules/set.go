@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -94,6 +95,15 @@ func (s *Set) Put(rule *Rule) {
 		s.fallback = rule
 	}
 	s.count.Store(int64(len(s.byText)))
+}
+
+// Texts returns those of all rules, in order.
+func (s *Set) Texts() []string {
+	s.mu.RLock()
+	texts := slices.AppendSeq(make([]string, 0, len(s.byText)), maps.Keys(s.byText))
+	s.mu.RUnlock()
+	slices.Sort(texts)
+	return texts
 }
 
 // Delete removes the rule with this canonical text, if there is one.
