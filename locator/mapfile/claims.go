@@ -216,6 +216,11 @@ func (c *claims) contradiction(m locator.Mapping) error {
 	return nil
 }
 
+// has reports whether the file has an identity, a user or a rule.
+func (c *claims) has(canonical string) bool {
+	return c.rows.Pool([]byte(canonical)) != 0 || c.rules.Len() > 0 && c.rows.Pool([]byte(records.RuleScheme+canonical)) != 0
+}
+
 // movesWhole reports whether the file puts all of a user, who now has these identities, on the server.
 func (c *claims) movesWhole(user string, identities []string, server string) bool {
 	isOnServer := func(pool uint32) bool { return pool != 0 && pool>>1 == c.numbers[server] }

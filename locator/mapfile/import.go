@@ -3,6 +3,7 @@ package mapfile
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ import (
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/locator/internal/records"
 	"github.com/diameter-slf/slf/locator/tabular"
+	"github.com/diameter-slf/slf/raftstore"
 )
 
 const (
@@ -35,7 +37,13 @@ type Cluster interface {
 type importer struct {
 	cluster Cluster
 	options tabular.ImportOptions
-	claims  *claims
+	// watcher, if set, is told of each change before it is made, and pruning says what an absent row means.
+	watcher Watcher
+	pruning *pruning
+	// foretold is set once the check has told the watcher of all.
+	foretold bool
+	changes  []Change
+	claims   *claims
 	// claimed counts the lines that claims has taken, and identities what is on those.
 	claimed, identities int
 	servers             map[string]server // by spelling
@@ -45,6 +53,7 @@ type importer struct {
 	mu       sync.Mutex
 	report   tabular.Report
 	rejected lineSet
+	revision raftstore.Revision // of the last write
 }
 
 type server struct {
@@ -57,7 +66,7 @@ type server struct {
 // writes. It adds and changes entries, and deletes none, so running it again
 // after an interruption is safe. The report is valid also beside an error.
 func Import(ctx context.Context, cluster Cluster, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
-	im := &importer{cluster: cluster, options: options, claims: newClaims(), servers: map[string]server{}, newPools: map[string][]string{}}
+	im := newImporter(cluster, options)
 	err := im.report.Run(options,
 		func() error { return im.read(ctx, file) },
 		func() error { return im.check(ctx) },
@@ -65,10 +74,15 @@ func Import(ctx context.Context, cluster Cluster, file io.Reader, options tabula
 	return im.report, err
 }
 
+func newImporter(cluster Cluster, options tabular.ImportOptions) *importer {
+	return &importer{cluster: cluster, options: options, claims: newClaims(), servers: map[string]server{}, newPools: map[string][]string{}}
+}
+
 func (im *importer) check(ctx context.Context) error {
 	if im.isFirstLoad(ctx) {
 		return nil
 	}
+	im.foretold = true
 	return im.send(ctx, "checking", locator.BatchOptions{DryRun: true})
 }
 
@@ -87,10 +101,18 @@ func (im *importer) isFirstLoad(ctx context.Context) bool {
 		}
 	}
 	pools, err := lister.Pools(ctx)
-	return err == nil && !slices.ContainsFunc(pools, func(p locator.PoolStatus) bool { return p.Users > 0 })
+	isInTheWay := func(p locator.PoolStatus) bool { return p.Users > 0 || p.Entries > 0 && im.watcher != nil }
+	return err == nil && !slices.ContainsFunc(pools, isInTheWay)
+}
+
+// task names the import for the history.
+func (im *importer) task(ctx context.Context, rows int) context.Context {
+	task := locator.TaskOf(ctx)
+	return locator.WithTask(ctx, locator.Task{ID: cmp.Or(task.ID, rand.Text()), Name: cmp.Or(task.Name, "import"), Rows: max(rows, task.Rows)})
 }
 
 func (im *importer) write(ctx context.Context) error {
+	ctx = im.task(ctx, im.report.Rows)
 	for name, hosts := range im.newPools {
 		if _, err := im.cluster.SetPool(ctx, locator.PoolChange{Name: name, Hosts: hosts}); err != nil {
 			return err
@@ -169,7 +191,19 @@ func standIn(pool string) string { return "aaa://" + pool + standInSuffix }
 
 const standInSuffix = ".new-pool.invalid"
 
+func realServer(server string) string {
+	if name, isStandIn := strings.CutSuffix(server, standInSuffix); isStandIn {
+		return strings.TrimPrefix(name, "aaa://")
+	}
+	return server
+}
+
 func (im *importer) sendBatch(ctx context.Context, b batch, options locator.BatchOptions) error {
+	if !im.foretold { // the table was empty
+		if err := im.tell(b.mappings, locator.BatchResult{Effects: strings.Repeat(string(locator.RowCreates), len(b.mappings))}); err != nil {
+			return err
+		}
+	}
 	result, err := im.cluster.SetMappings(ctx, b.mappings, options)
 	if err != nil {
 		return err
@@ -178,18 +212,23 @@ func (im *importer) sendBatch(ctx context.Context, b batch, options locator.Batc
 		if refusal.Index < 0 || refusal.Index >= len(b.lines) {
 			return errors.New("the cluster refused a row that was not sent")
 		}
-		server := b.mappings[refusal.Index].Server
-		if name, isStandIn := strings.CutSuffix(server, standInSuffix); isStandIn {
-			server = strings.TrimPrefix(name, "aaa://")
-		}
-		if refusal.SplitUser != "" && im.claims.movesWhole(refusal.SplitUser, refusal.Identities, server) {
+		server := realServer(b.mappings[refusal.Index].Server)
+		staying := slices.DeleteFunc(refusal.Identities, im.willPrune)
+		if refusal.SplitUser != "" && im.claims.movesWhole(refusal.SplitUser, staying, server) {
 			result.Updated++
 		} else {
 			im.reject(b.lines[refusal.Index], &refusal.Failure)
+			b.mappings[refusal.Index] = locator.Mapping{}
+		}
+	}
+	if options.DryRun {
+		if err := im.tell(b.mappings, result); err != nil {
+			return err
 		}
 	}
 	im.mu.Lock()
 	defer im.mu.Unlock()
+	im.revision = max(im.revision, result.Revision)
 	im.report.Created += result.Created
 	im.report.Updated += result.Updated
 	im.report.Unchanged += result.Unchanged
