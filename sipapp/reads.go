@@ -14,6 +14,8 @@ const MaxPage = listing.MaxPage
 type PageQuery struct {
 	After string
 	Limit int
+	// Search, in a list of subscribers, is a part of the name or of an AOR, in either case. Such a page may be short.
+	Search string
 }
 
 // Pages yields the items of every page, and then the error that ended them, if any.
@@ -42,6 +44,9 @@ func (s *Server) Subscriber(name string) (model.Detail, error) { return s.listin
 
 // Identities returns all of the user that has this identity, as user:NAME or as an AOR.
 func (s *Server) Identities(text string) []string { return s.listing.Identities(text) }
+
+// NameOf returns the name of the user that has an AOR. A name, and any other text, comes back as it is.
+func (s *Server) NameOf(text string) string { return s.listing.NameOf(text) }
 
 // Subscribers lists them by name.
 func (s *Server) Subscribers(q PageQuery) (model.Page[model.Summary], error) {

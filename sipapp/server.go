@@ -32,6 +32,7 @@ import (
 	"github.com/diameter-slf/slf/sipapp/internal/listing"
 	"github.com/diameter-slf/slf/sipapp/internal/moves"
 	"github.com/diameter-slf/slf/sipapp/internal/provision"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/internal/sessions"
 	"github.com/diameter-slf/slf/sipapp/internal/shard"
 	"github.com/diameter-slf/slf/sipapp/internal/signals"
@@ -50,7 +51,11 @@ func Applications() []wire.Application {
 type Machine struct{ data *kv.Machine }
 
 // NewMachine returns an empty copy, which keeps a scratch file in dir.
-func NewMachine(dir string) *Machine { return &Machine{kv.NewMachine(dir)} }
+func NewMachine(dir string) *Machine {
+	data := kv.NewMachine(dir)
+	data.Summarise(records.NewSummary)
+	return &Machine{data}
+}
 
 // StateMachine is what to open the raftstore with.
 func (m *Machine) StateMachine() raftstore.StateMachine { return m.data }
@@ -83,18 +88,25 @@ func NewServer(config Config, store *raftstore.Store, machine *Machine) (*Server
 	if config.Neighbours != nil {
 		mover.Dial = func(address string) (moves.Neighbour, error) { return config.Neighbours(address) }
 	}
-	return &Server{
+	server := &Server{
 		diameter: &diameter.Handler{
 			Shard: shared, Moves: mover, Policy: policy, NoteOriginState: restarts.Note,
 			Sessions:    sessions.Policy{Lifetime: config.AuthorizationLifetime, Grace: config.GracePeriod, Timeout: config.SessionTimeout},
-			OtherRealms: config.OtherRealms, Delegate: config.Delegate, Secured: config.Secured, OwnNonce: config.OwnNonce,
+			OtherRealms: config.OtherRealms, Delegate: config.Delegate,
 		},
 		provision: provision.Service{Shard: shared, Moves: mover, DigestRealm: policy.Realm},
 		moves:     mover,
 		signals:   signals.Service{Shard: shared},
 		listing:   listing.Service{Shard: shared},
 		upkeep:    upkeep.Service{Shard: shared, Restarts: restarts, CallRetention: config.CallRetention},
-	}, nil
+	}
+	server.SetPeers(config.Secured, config.OwnNonce)
+	return server, nil
+}
+
+// SetPeers replaces Config.Secured and Config.OwnNonce.
+func (s *Server) SetPeers(secured, ownNonce peering.PeerSet) {
+	s.diameter.Trust.Store(&diameter.Trust{Secured: secured, OwnNonce: ownNonce})
 }
 
 // IsLookup is for peering.Config.IsLookup.

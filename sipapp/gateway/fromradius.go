@@ -1,12 +1,14 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -39,7 +41,12 @@ type FromRADIUS struct {
 	Log   *slog.Logger
 
 	complain rate.Sometimes
+	replaced atomic.Pointer[[]Client]
+	tally
 }
+
+// SetClients replaces Clients while the gateway serves.
+func (g *FromRADIUS) SetClients(clients []Client) { g.replaced.Store(&clients) }
 
 // requestKey tells a retransmission from a new request (RFC 5080 §2.2.2).
 type requestKey struct {
@@ -73,6 +80,7 @@ func (g *FromRADIUS) Serve(ctx context.Context, socket *net.UDPConn) error {
 		}
 		request, client, err := g.accept(buffer[:n], from)
 		if err != nil {
+			g.count(dropped)
 			g.warn("dropped a RADIUS packet", from, err)
 			continue
 		}
@@ -83,6 +91,7 @@ func (g *FromRADIUS) Serve(ctx context.Context, socket *net.UDPConn) error {
 			}
 			continue
 		} else if len(slots) == maxInFlight {
+			g.count(unanswered)
 			g.warn("dropped a RADIUS packet", from, errors.New("too many are in flight"))
 			continue
 		}
@@ -93,10 +102,12 @@ func (g *FromRADIUS) Serve(ctx context.Context, socket *net.UDPConn) error {
 			packet, err := g.answer(context.WithoutCancel(ctx), request, client)
 			if err != nil { // silence makes the client try again, or elsewhere; a reject would fail the call
 				replies.Remove(key)
+				g.count(unanswered)
 				g.warn("no answer for a RADIUS request", from, err)
 				return
 			}
 			replies.Add(key, cachedReply{packet, time.Now()})
+			g.countReply(radius.Code(packet[0]))
 			_, _ = socket.WriteToUDPAddrPort(packet, from) // the client retransmits
 		})
 	}
@@ -107,7 +118,7 @@ func (g *FromRADIUS) warn(what string, from netip.AddrPort, cause error) {
 }
 
 func (g *FromRADIUS) accept(packet []byte, from netip.AddrPort) (*radius.Packet, *Client, error) {
-	client := clientAt(g.Clients, from.Addr())
+	client := clientAt(*cmp.Or(g.replaced.Load(), &g.Clients), from.Addr())
 	if client == nil {
 		return nil, nil, errors.New("the address is no client's")
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -26,10 +27,11 @@ const (
 // ToRADIUS is a peering.Handler that answers MARs from a RADIUS server (RFC 4740 §12.2).
 type ToRADIUS struct {
 	server, realm string
-	secret        []byte
-	log           *slog.Logger
-	complain      rate.Sometimes
-	slots         chan struct{}
+	secret        atomic.Pointer[[]byte]
+	tally
+	log      *slog.Logger
+	complain rate.Sometimes
+	slots    chan struct{}
 	// states has the State of each challenge by its nonce, which must go back with the response.
 	states *lru.Cache[string, radius.Attribute]
 }
@@ -37,11 +39,16 @@ type ToRADIUS struct {
 // NewToRADIUS takes the RADIUS server's host:port, and the Digest realm that it serves.
 func NewToRADIUS(server string, secret []byte, realm string, log *slog.Logger) *ToRADIUS {
 	states, _ := lru.New[string, radius.Attribute](maxStates) // it fails only for a size below one
-	return &ToRADIUS{
-		server: server, realm: realm, secret: secret, log: log,
+	g := &ToRADIUS{
+		server: server, realm: realm, log: log,
 		complain: rate.Sometimes{Interval: time.Second}, slots: make(chan struct{}, maxInFlight), states: states,
 	}
+	g.SetSecret(secret)
+	return g
 }
+
+// SetSecret replaces the one that is shared with the RADIUS server.
+func (g *ToRADIUS) SetSecret(secret []byte) { g.secret.Store(&secret) }
 
 // ServeDiameter answers a MAR. RADIUS has nothing for the other commands (§12.3).
 func (g *ToRADIUS) ServeDiameter(ctx context.Context, r *peering.Request) wire.Message {
@@ -62,9 +69,11 @@ func (g *ToRADIUS) ServeDiameter(ctx context.Context, r *peering.Request) wire.M
 	}
 	reply, err := g.exchange(ctx, request)
 	if err != nil {
+		g.count(unanswered)
 		g.complain.Do(func() { g.log.Warn("no answer from the RADIUS server", "server", g.server, "cause", err.Error()) })
 		return r.Refuse(wire.NewFault(wire.UnableToDeliver, "the RADIUS server does not answer"))
 	}
+	g.countReply(reply.Code)
 	maa := message.MAA{Answer: message.Answer{Result: wire.IdentitiesDontMatch}, UserName: mar.UserName, AOR: mar.AOR}
 	switch {
 	case reply.Code == radius.CodeAccessChallenge:
@@ -80,7 +89,7 @@ func (g *ToRADIUS) ServeDiameter(ctx context.Context, r *peering.Request) wire.M
 }
 
 func (g *ToRADIUS) translate(mar message.MAR, nas string) (request *radius.Packet, authenticates bool, err error) {
-	request = radius.New(radius.CodeAccessRequest, g.secret)
+	request = radius.New(radius.CodeAccessRequest, *g.secret.Load())
 	credentials := &message.Credentials{Method: mar.Method, URI: mar.AOR} // which asks for a nonce
 	if authenticates = mar.Item != nil && mar.Item.Credentials != nil && mar.Item.Credentials.Realm == g.realm; authenticates {
 		credentials = mar.Item.Credentials

@@ -52,7 +52,7 @@ func (c *call) authenticate() (message.Reply, error) {
 // isSecured reports whether the client may have H(A1), which is as good as the password (RFC 4740
 // §14.1). Behind a relay, only the operator can know that every hop is secured.
 func (c *call) isSecured() bool {
-	return c.Conn.Authenticated() && c.client.Via == "" || c.Secured.Contains(c.Conn)
+	return c.Conn.Authenticated() && c.client.Via == "" || c.Trust.Load().Secured.Contains(c.Conn)
 }
 
 // objection is the caller's side of admission, and the callee's too if that is on this shard.

@@ -5,8 +5,10 @@ import (
 
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
+	"github.com/diameter-slf/slf/raftstore"
 	"github.com/diameter-slf/slf/sipapp/internal/cx"
 	"github.com/diameter-slf/slf/sipapp/internal/kv"
+	"github.com/diameter-slf/slf/sipapp/internal/records"
 	"github.com/diameter-slf/slf/sipapp/internal/rules"
 	"github.com/diameter-slf/slf/sipapp/message"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -49,6 +51,12 @@ func (c *call) authorize() (message.Reply, error) {
 	} else {
 		message.Decode(c.Message.AVPs(), &uar)
 	}
+	aor, server := c.plainRegistration(uar.AOR, uar.UserName)
+	if server != nil && uar.Type != message.AuthorizeRegistrationAndCapabilities {
+		uar.AOR = aor[0]
+		uaa = rules.Authorize(c.contextOf(registeredUser(aor, server)), uar)
+		return &uaa, nil
+	}
 	return &uaa, c.withUser(c.DB.Lookup, uar.UserName, []*string{&uar.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		uaa = rules.Authorize(context, uar)
 		return nil
@@ -63,9 +71,35 @@ func (c *call) locate() (message.Reply, error) {
 	} else {
 		message.Decode(c.Message.AVPs(), &lir)
 	}
+	aor, server := c.plainRegistration(lir.AOR, "")
+	if server != nil {
+		lir.AOR = aor[0]
+		lia = rules.Locate(c.contextOf(registeredUser(aor, server)), lir)
+		return &lia, nil
+	}
 	return &lia, c.withUser(c.DB.Lookup, "", []*string{&lir.AOR}, func(_ *kv.Txn, context rules.Context) error {
 		context.Originating = c.client.Cx && c.Message.Find(wire.CxOriginatingRequest) != nil
 		lia = rules.Locate(context, lir)
 		return nil
 	})
+}
+
+// plainRegistration finds most look-ups' users in memory. It returns the canonical AOR as a list of one.
+func (c *call) plainRegistration(aor, userName string) ([]string, *model.Server) {
+	forms, err := records.FormsOf(aor)
+	if err != nil || c.DB.Store.Freshness(c.Received) == raftstore.Unusable {
+		return nil, nil
+	}
+	return forms[:1], records.ServerOfPlain(c.DB.Machine, forms[0], userName)
+}
+
+// registeredUser has all that the rules ask of a plain registration.
+func registeredUser(aors []string, server *model.Server) *records.User {
+	return &records.User{
+		Account: records.Account{Subscriber: model.Subscriber{AORs: aors}}, State: model.State{Server: server, Registered: aors},
+	}
+}
+
+func (c *call) contextOf(user *records.User) rules.Context {
+	return rules.Context{Policy: c.Policy, Now: c.now, Client: c.client, User: user}
 }

@@ -52,5 +52,6 @@ func (c *call) mayUseOwnNonce() bool {
 		sender = record.Text()
 	}
 	isRelayed := c.client.Via != "" && strings.EqualFold(sender, c.client.Host)
-	return c.OwnNonce.Contains(c.Conn) || isRelayed && c.OwnNonce.ContainsBehind(c.Conn, sender)
+	peers := c.Trust.Load().OwnNonce
+	return peers.Contains(c.Conn) || isRelayed && peers.ContainsBehind(c.Conn, sender)
 }

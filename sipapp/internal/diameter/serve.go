@@ -34,10 +34,10 @@ type Handler struct {
 	*shard.Shard
 	Policy   rules.Policy
 	Sessions sessions.Policy
-	// These are as in sipapp.Config.
-	OtherRealms       []string
-	Delegate          bool
-	Secured, OwnNonce peering.PeerSet
+	// OtherRealms and Delegate are as in sipapp.Config.
+	OtherRealms []string
+	Delegate    bool
+	Trust       atomic.Pointer[Trust]
 	// NoteOriginState is told each Origin-State-Id that a client shows.
 	NoteOriginState func(host string, id uint32)
 	Moves           moves.Service
@@ -45,7 +45,11 @@ type Handler struct {
 	asking atomic.Int32
 	// lastComplaint is a model.Instant.
 	lastComplaint atomic.Int64
+	outcomes      [len(outcomeNames)]atomic.Uint64
 }
+
+// Trust has the peers of those names in sipapp.Config.
+type Trust struct{ Secured, OwnNonce peering.PeerSet }
 
 // call is one Diameter request on its way through the server.
 type call struct {
@@ -111,6 +115,7 @@ func (h *Handler) ServeDiameter(ctx context.Context, request *peering.Request) w
 			reply, err = nil, c.learn(staged)
 		}
 	}
+	c.countAuthentication(reply, err)
 	if err != nil {
 		request.AnswerStatelessly()
 		return c.answerError(err)

@@ -53,11 +53,18 @@ type Machine struct {
 	failedFlushes int
 	// views are read transactions of the file as it is, which cost as much to begin
 	// as to use. It is nil while the file is written, so that none can hold that up.
-	views chan *bbolt.Bucket
+	views chan *view
+
+	newSummary func() Summary
+	summary    Summary // under mu
 }
 
 // NewMachine returns an empty store, whose file will be in dir.
-func NewMachine(dir string) *Machine { return &Machine{dir: dir, dirty: map[string][]byte{}} }
+func NewMachine(dir string) *Machine {
+	m := &Machine{dir: dir, dirty: map[string][]byte{}}
+	m.Summarise(func() Summary { return noSummary{} })
+	return m
+}
 
 func (m *Machine) newFile() (*bbolt.DB, error) {
 	file, err := os.CreateTemp(m.dir, "state")
@@ -95,33 +102,44 @@ func itemOf(key string, stored []byte) Item {
 	return Item{key, stored[n:], raftstore.Revision(revision)}
 }
 
+// view keeps its cursor, since Bucket.Get allocates one each time.
+type view struct{ *bbolt.Cursor }
+
+func (v *view) Get(key []byte) []byte {
+	found, stored := v.Seek(key)
+	if !bytes.Equal(found, key) {
+		return nil
+	}
+	return stored
+}
+
 // read calls f with the file's data, if there is any. The caller holds m.mu.
-func (m *Machine) read(f func(*bbolt.Bucket)) {
+func (m *Machine) read(f func(*view)) {
 	if m.db == nil {
 		return
 	}
-	var view *bbolt.Bucket
+	var v *view
 	select {
-	case view = <-m.views:
+	case v = <-m.views:
 	default:
 		tx, err := m.db.Begin(false)
 		if err != nil {
 			panic(err) // only a closed file fails, and none is closed while it is m.db
 		}
-		view = tx.Bucket(bucket)
+		v = &view{tx.Bucket(bucket).Cursor()}
 	}
-	f(view)
+	f(v)
 	select {
-	case m.views <- view:
+	case m.views <- v:
 	default:
-		_ = view.Tx().Rollback() // it only read
+		_ = v.Bucket().Tx().Rollback() // it only read
 	}
 }
 
 // dropViews needs m.mu for writing.
 func (m *Machine) dropViews() {
 	for len(m.views) > 0 {
-		_ = (<-m.views).Tx().Rollback() // it only read
+		_ = (<-m.views).Bucket().Tx().Rollback() // it only read
 	}
 	m.views = nil
 }
@@ -132,7 +150,7 @@ func (m *Machine) Get(key string) Item {
 	defer m.mu.RUnlock()
 	stored, isDirty := m.dirty[key]
 	if !isDirty {
-		m.read(func(b *bbolt.Bucket) { stored = bytes.Clone(b.Get([]byte(key))) })
+		m.read(func(b *view) { stored = bytes.Clone(b.Get([]byte(key))) })
 	}
 	return itemOf(key, stored)
 }
@@ -160,8 +178,8 @@ func (m *Machine) Names(prefixes []string, after string, limit int) (names []str
 }
 
 func (m *Machine) scan(prefix, after string, limit int) (items []Item) {
-	m.read(func(b *bbolt.Bucket) {
-		cursor, want := b.Cursor(), []byte(prefix)
+	m.read(func(b *view) {
+		cursor, want := b.Cursor, []byte(prefix)
 		for key, stored := cursor.Seek([]byte(max(prefix, after))); bytes.HasPrefix(key, want) && len(items) < limit; key, stored = cursor.Next() {
 			if _, isDirty := m.dirty[string(key)]; !isDirty && string(key) > after {
 				items = append(items, itemOf(string(key), bytes.Clone(stored)))
@@ -199,6 +217,7 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		if !w.Deleted {
 			stored = append(binary.AppendUvarint(make([]byte, 0, binary.MaxVarintLen64+len(w.Value)), uint64(revision)), w.Value...)
 		}
+		m.follow(w.Key, stored)
 		m.dirty[string(w.Key)], m.dirtyBytes = stored, m.dirtyBytes+len(stored)
 	}
 	m.mu.Unlock()
@@ -224,7 +243,7 @@ func (m *Machine) holds(reads []readKey) bool {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	holds := true
-	check := func(b *bbolt.Bucket) {
+	check := func(b *view) {
 		for _, r := range reads {
 			stored, isDirty := m.dirty[string(r.Key)]
 			if !isDirty && b != nil {
@@ -273,12 +292,12 @@ func (m *Machine) flush() error {
 	defer m.mu.Unlock()
 	clear(m.dirty)
 	m.dirtyBytes, m.failedFlushes = 0, 0
-	m.views = make(chan *bbolt.Bucket, maxViews)
+	m.views = make(chan *view, maxViews)
 	return nil
 }
 
 // replace swaps the file, and closes the old one once its snapshots are released.
-func (m *Machine) replace(db *bbolt.DB) {
+func (m *Machine) replace(db *bbolt.DB, summary Summary) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.version.Add(1)
@@ -288,8 +307,9 @@ func (m *Machine) replace(db *bbolt.DB) {
 	}
 	clear(m.dirty)
 	m.dirtyBytes, m.failedFlushes = 0, 0
-	m.db, m.views = db, make(chan *bbolt.Bucket, maxViews)
+	m.summary = summary
+	m.db, m.views = db, make(chan *view, maxViews)
 }
 
 // Close frees the file. The store is empty afterwards.
-func (m *Machine) Close() { m.replace(nil) }
+func (m *Machine) Close() { m.replace(nil, m.newSummary()) }

@@ -30,7 +30,13 @@ func (t *Txn) MarkLevel2() {
 // AtLevel2 reports whether every replica knows the records of that level.
 func (db DB) AtLevel2() bool { return db.Store.Level() >= raftstore.Level2 }
 
-type snapshot struct{ tx *bbolt.Tx }
+type snapshot struct {
+	tx       *bbolt.Tx
+	contents raftstore.Contents
+}
+
+// Contents implements raftstore.Counted.
+func (s snapshot) Contents() raftstore.Contents { return s.contents }
 
 // Snapshot implements raftstore.StateMachine.
 func (m *Machine) Snapshot() (raftstore.Snapshot, error) {
@@ -38,7 +44,7 @@ func (m *Machine) Snapshot() (raftstore.Snapshot, error) {
 		return nil, err
 	}
 	tx, err := m.db.Begin(false)
-	return snapshot{tx}, err
+	return snapshot{tx, m.summary.Contents()}, err
 }
 
 // Save writes a line of JSON, then keys and stored values in order, each after
@@ -65,6 +71,7 @@ type loaded struct {
 	machine *Machine
 	db      *bbolt.DB
 	version int
+	summary Summary
 }
 
 func (l loaded) Level() raftstore.Level {
@@ -75,7 +82,7 @@ func (l loaded) Level() raftstore.Level {
 }
 
 func (l loaded) Install() error {
-	l.machine.replace(l.db)
+	l.machine.replace(l.db, l.summary)
 	return nil
 }
 
@@ -93,19 +100,20 @@ func (m *Machine) Load(r *bufio.Reader) (raftstore.Loaded, error) {
 	if err != nil {
 		return nil, err
 	}
+	summary := m.newSummary()
 	for more := true; more && err == nil; {
 		err = db.Update(func(tx *bbolt.Tx) (err error) {
-			more, err = loadChunk(r, tx.Bucket(bucket))
+			more, err = loadChunk(r, tx.Bucket(bucket), summary)
 			return err
 		})
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return loaded{m, db, head.Version}, nil
+	return loaded{m, db, head.Version, summary}, nil
 }
 
-func loadChunk(r *bufio.Reader, b *bbolt.Bucket) (more bool, err error) {
+func loadChunk(r *bufio.Reader, b *bbolt.Bucket, summary Summary) (more bool, err error) {
 	b.FillPercent = 0.85 // the keys come in order
 	for size := 0; size < loadChunkBytes; {
 		key, err := readSized(r)
@@ -120,6 +128,9 @@ func loadChunk(r *bufio.Reader, b *bbolt.Bucket) (more bool, err error) {
 			return false, err
 		}
 		size += len(key) + len(stored)
+		if summary.Follows(key) {
+			summary.Change(key, nil, itemOf("", stored).Value)
+		}
 	}
 	return true, nil
 }

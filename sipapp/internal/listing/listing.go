@@ -97,6 +97,9 @@ func summarize(t *kv.Txn, name string) *model.Summary {
 
 // Subscribers lists them by name.
 func (s Service) Subscribers(q PageQuery) (model.Page[model.Summary], error) {
+	if q.Search != "" {
+		return s.search(q)
+	}
 	return pageOf(s, records.AccountKeys, q, summarize)
 }
 

@@ -18,8 +18,9 @@ const (
 
 // PageQuery is sipapp.PageQuery.
 type PageQuery struct {
-	After string
-	Limit int
+	After  string
+	Limit  int
+	Search string
 }
 
 func (s Service) checkQuery(q PageQuery) (after string, limit int, err error) {
