@@ -16,11 +16,14 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/diameter-slf/slf/internal/pace"
+	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
@@ -57,6 +60,8 @@ type Config struct {
 	Insecure bool
 	// Patience defaults to DefaultPatience. A negative one never retries.
 	Patience time.Duration
+	// Renewed, if set, gives the Token and TLS that are in force now. It must not turn TLS on or off.
+	Renewed func() (string, *tls.Config)
 }
 
 // Client is safe for concurrent use. A write that it retries is applied once, and
@@ -76,10 +81,7 @@ func NewClient(config Config) (*Client, error) {
 	}
 	config.Patience = cmp.Or(config.Patience, DefaultPatience)
 	c := &Client{config: config, http: &http.Client{
-		Transport: &http.Transport{
-			DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, TLSClientConfig: config.TLS, TLSHandshakeTimeout: dialTimeout,
-			MaxIdleConnsPerHost: 128, IdleConnTimeout: time.Minute, DisableCompression: true,
-		},
+		Transport:     config.transport(),
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 	for _, address := range config.Addresses {
@@ -90,6 +92,29 @@ func NewClient(config Config) (*Client, error) {
 		c.bases = append(c.bases, base)
 	}
 	return c, nil
+}
+
+func (c Config) transport() *http.Transport {
+	dialer := &net.Dialer{Timeout: dialTimeout}
+	t := &http.Transport{
+		DialContext: dialer.DialContext, TLSClientConfig: c.TLS, TLSHandshakeTimeout: dialTimeout,
+		MaxIdleConnsPerHost: 128, IdleConnTimeout: time.Minute, DisableCompression: true,
+	}
+	if c.Renewed != nil && c.TLS != nil {
+		t.DialTLSContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+			_, current := c.Renewed()
+			return (&tls.Dialer{NetDialer: dialer, Config: current}).DialContext(ctx, network, address)
+		}
+	}
+	return t
+}
+
+func (c Config) token() string {
+	if c.Renewed == nil {
+		return c.Token
+	}
+	token, _ := c.Renewed()
+	return token
 }
 
 func (c Config) baseURL(address string) (string, error) {
@@ -126,6 +151,8 @@ type request struct {
 	upload io.Reader
 	// long has no limit on its time.
 	long bool
+	// patience is what is left of the client's.
+	patience time.Duration
 }
 
 func get(path string, query url.Values) request {
@@ -156,6 +183,7 @@ func (c *Client) do(ctx context.Context, r request, read func(io.Reader) error) 
 	key, start := cmp.Or(raftstore.RetryKey(ctx), rand.Text()), time.Now()
 	for tries := 1; ; tries++ {
 		node := c.current.Load()
+		r.patience = c.config.Patience - time.Since(start)
 		retry, err := c.attempt(ctx, c.bases[int(node)%len(c.bases)], key, r, read)
 		patience := c.config.Patience
 		if !c.reached.Load() && patience == DefaultPatience {
@@ -185,19 +213,12 @@ func (c *Client) attempt(ctx context.Context, base, key string, r request, read 
 	if err != nil {
 		return false, err
 	}
-	for name, value := range map[string]string{"Content-Type": r.contentType, "Idempotency-Key": key} {
-		if value != "" {
-			out.Header.Set(name, value)
-		}
-	}
-	if c.config.Token != "" {
-		out.Header.Set("Authorization", "Bearer "+c.config.Token)
-	}
+	c.setHeaders(ctx, out.Header, key, r)
 	response, err := c.http.Do(out)
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted || errors.Is(err, http.ErrSchemeMismatch) {
 		return false, fmt.Errorf("%s: %w", base, errors.Unwrap(err))
 	} else if err != nil {
-		return true, raftstore.ErrUnavailable.Errorf("cannot reach a node at %s: %v", base, errors.Unwrap(err))
+		return true, raftstore.ErrUnavailable.Errorf("cannot reach a node at %s: %v", base, explainSilence(errors.Unwrap(err)))
 	}
 	defer func() {
 		_, _ = io.CopyN(io.Discard, response.Body, 1<<10) // reaching the end keeps the connection
@@ -212,6 +233,33 @@ func (c *Client) attempt(ctx context.Context, base, key string, r request, read 
 		return !r.long, fmt.Errorf("the reply of %s: %w", base, err)
 	}
 	return false, nil
+}
+
+// PatienceHeader asks a node to give up a write after so many milliseconds, if it then knows of no leader.
+const PatienceHeader = "Slf-Patience"
+
+func (c *Client) setHeaders(ctx context.Context, header http.Header, key string, r request) {
+	header.Set("Idempotency-Key", key)
+	if r.contentType != "" {
+		header.Set("Content-Type", r.contentType)
+	}
+	if task := taskHeader(locator.TaskOf(ctx)); task != "" {
+		header.Set(TaskHeader, task)
+	}
+	if r.method != http.MethodGet && c.config.Patience > 0 && c.config.Patience != DefaultPatience {
+		header.Set(PatienceHeader, strconv.FormatInt(max(r.patience.Milliseconds(), 0), 10))
+	}
+	if token := c.config.token(); token != "" {
+		header.Set("Authorization", "Bearer "+token)
+	}
+}
+
+// explainSilence is for a port at which something listens that speaks no HTTP.
+func explainSilence(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || strings.Contains(err.Error(), "malformed HTTP") {
+		return fmt.Errorf("the connection ended with no HTTP answer (%w); is that a Diameter or Raft port, and not the API's, such as 8868?", err)
+	}
+	return err
 }
 
 // ErrorReply is the body of every reply whose status is not 200.

@@ -97,6 +97,15 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 	return c.download(ctx, get("/v1/backup", nil), w)
 }
 
+// Contents describes the backup that would be taken now.
+func (c *Client) Contents(ctx context.Context) (info raftstore.BackupInfo, err error) {
+	err = c.do(ctx, get("/v1/backup", nil), func(body io.Reader) (err error) {
+		info, err = raftstore.PeekBackup(body)
+		return err
+	})
+	return info, err
+}
+
 // Restore replaces the cluster's state with a backup's, if all of that is sound.
 func (c *Client) Restore(ctx context.Context, backup io.Reader) (raftstore.BackupInfo, error) {
 	if err := c.Ready(ctx); err != nil { // the upload cannot be retried, so find a node first

@@ -135,7 +135,11 @@ func (c *Client) SetMappings(ctx context.Context, mappings []locator.Mapping, op
 
 // ListMappings returns one page.
 func (c *Client) ListMappings(ctx context.Context, q locator.ListQuery) (locator.Page, error) {
-	return call[locator.Page](ctx, c, get("/v1/mappings", query("after", q.After, "limit", strconv.Itoa(q.Limit), "prefix", q.Prefix, "server", q.Server)))
+	parameters := query("after", q.After, "limit", strconv.Itoa(q.Limit), "prefix", q.Prefix, "server", q.Server, "search", q.Search)
+	if q.Rules {
+		parameters.Set("rules", "true")
+	}
+	return call[locator.Page](ctx, c, get("/v1/mappings", parameters))
 }
 
 // ExportMappings writes the whole table, as it is at one moment, to w.

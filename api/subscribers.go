@@ -59,7 +59,7 @@ func ErrorOf(failure *model.Failure) error {
 }
 
 func pageRequest(path string, q sipapp.PageQuery, more ...string) request {
-	return get(path, query(append(more, "after", q.After, "limit", strconv.Itoa(q.Limit))...))
+	return get(path, query(append(more, "after", q.After, "limit", strconv.Itoa(q.Limit), "search", q.Search)...))
 }
 
 // Provision applies changes, each on its own, in as many requests as they need.

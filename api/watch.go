@@ -13,6 +13,35 @@ type Counts struct {
 	Redirected uint64 `json:"redirected"`
 	Succeeded  uint64 `json:"succeeded"`
 	Refused    uint64 `json:"refused"`
+	// Unknown are those of Refused that say that there is no such user.
+	Unknown uint64 `json:"unknown"`
+	// Latency counts the answers that took up to each of LatencyBounds and longer than the one before, and last the rest.
+	Latency [12]uint64 `json:"latency"`
+}
+
+// LatencyBounds are those of Counts.Latency.
+func LatencyBounds() []time.Duration {
+	const us, ms = time.Microsecond, time.Millisecond
+	return []time.Duration{10 * us, 50 * us, 100 * us, 250 * us, 500 * us, ms, 5 * ms, 25 * ms, 100 * ms, 1000 * ms, 5000 * ms}
+}
+
+// Add returns the sum of two.
+func (c Counts) Add(other Counts) Counts {
+	return c.combine(other, func(a, b uint64) uint64 { return a + b })
+}
+
+// Since returns what has come to a total since it was earlier.
+func (c Counts) Since(earlier Counts) Counts {
+	return c.combine(earlier, func(a, b uint64) uint64 { return a - b })
+}
+
+func (c Counts) combine(o Counts, f func(a, b uint64) uint64) Counts {
+	c.Redirected, c.Succeeded = f(c.Redirected, o.Redirected), f(c.Succeeded, o.Succeeded)
+	c.Refused, c.Unknown = f(c.Refused, o.Refused), f(c.Unknown, o.Unknown)
+	for i := range c.Latency {
+		c.Latency[i] = f(c.Latency[i], o.Latency[i])
+	}
+	return c
 }
 
 // TrafficSample is the answers of one second.

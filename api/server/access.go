@@ -71,7 +71,7 @@ func holder(tokens []Token, secret string) (name string, found bool) {
 
 // authorize returns the caller's name.
 func (s *Server) authorize(r *http.Request, need access) (string, error) {
-	tokens := s.config.Tokens
+	tokens := s.tokens.Load()
 	if len(tokens.Admin) == 0 {
 		return "anonymous", s.refuseBrowsers(r, need)
 	} else if need == anyone {

@@ -73,7 +73,11 @@ func clusterRoutes(node Node) []route {
 		})},
 		{pattern: "GET /v1/backup", access: admin, serve: sending(binary, func(x *exchange) error { return store.Backup(x) })},
 		{pattern: "POST /v1/restore", access: admin, serve: replying(func(x *exchange) (raftstore.BackupInfo, error) {
-			return store.Restore(x.Context(), x)
+			info, err := store.Restore(x.Context(), x)
+			if err == nil && node.Locator != nil {
+				_ = node.Locator.NoteRestore(x.Context(), info) // the restore stands without it
+			}
+			return info, err
 		}).reading(binary)},
 	}
 }

@@ -3,18 +3,16 @@ package server
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"log/slog"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/api/server/internal/guard"
 	"github.com/diameter-slf/slf/api/server/internal/jobs"
 	"github.com/diameter-slf/slf/internal/pace"
-
-	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/locator/mapfile"
 	"github.com/diameter-slf/slf/locator/tabular"
@@ -39,8 +37,8 @@ func newLocatorAPI(node Node, log *slog.Logger) locatorAPI {
 func (l locatorAPI) tableRoutes() []route {
 	forceable := []string{"force"}
 	return []route{
-		{"GET /v1/mappings", reader, []string{"after", "limit", "prefix", "server"}, replying(l.list)},
-		{"POST /v1/mappings", admin, []string{"dry_run", "move_users"}, replying(l.setAll).reading("text/tab-separated-values")},
+		{"GET /v1/mappings", reader, []string{"after", "limit", "prefix", "server", "search", "rules"}, replying(l.list)},
+		{"POST /v1/mappings", admin, []string{"dry_run", "move_users"}, replying(l.setAll).reading(tabSeparated)},
 		{"GET /v1/mappings/{identity}", reader, []string{"user_name"}, replying(l.get)},
 		{"PUT /v1/mappings/{identity}", admin, []string{"if_revision", "force"}, taking(l.set)},
 		{"DELETE /v1/mappings/{identity}", admin, []string{"if_revision", "force"}, replying(l.delete)},
@@ -66,9 +64,14 @@ func (l locatorAPI) tableRoutes() []route {
 	}
 }
 
-func (l locatorAPI) list(x *exchange) (locator.Page, error) {
-	return l.List(locator.ListQuery{After: x.text("after"), Limit: int(x.number("limit")), Prefix: x.text("prefix"), Server: x.text("server")})
+func (x *exchange) listQuery() locator.ListQuery {
+	return locator.ListQuery{
+		After: x.text("after"), Limit: int(x.number("limit")),
+		Prefix: x.text("prefix"), Server: x.text("server"), Search: x.text("search"), Rules: x.flag("rules"),
+	}
 }
+
+func (l locatorAPI) list(x *exchange) (locator.Page, error) { return l.List(x.listQuery()) }
 
 func (l locatorAPI) get(x *exchange) (locator.Match, error) {
 	return l.GetWith(x.PathValue("identity"), x.text("user_name"))
@@ -184,22 +187,31 @@ func (l locatorAPI) setAll(x *exchange) (locator.BatchResult, error) {
 	if len(mappings) > locator.MaxBatch {
 		return l.SetAll(x.Context(), mappings, options)
 	}
-	return l.setAllBut(x.Context(), mappings, l.guard.Mappings(x.Context(), mappings), options)
+	return writeBut(mappings, l.guard.Mappings(x.Context(), mappings), func(kept []locator.Mapping) (locator.BatchResult, error) {
+		return l.SetAll(x.Context(), kept, options)
+	})
 }
 
-// setAllBut reports the mappings that it leaves out among the table's own refusals.
-func (l locatorAPI) setAllBut(ctx context.Context, mappings []locator.Mapping, left map[int]error, options locator.BatchOptions) (locator.BatchResult, error) {
+// writeBut reports the rows that it leaves out among the table's own refusals.
+func writeBut[Row any](rows []Row, left map[int]error, write func([]Row) (locator.BatchResult, error)) (locator.BatchResult, error) {
 	if len(left) == 0 {
-		return l.SetAll(ctx, mappings, options)
+		return write(rows)
 	}
-	var kept []locator.Mapping
+	var kept []Row
 	var places []int
-	for i, m := range mappings {
+	for i, row := range rows {
 		if left[i] == nil {
-			kept, places = append(kept, m), append(places, i)
+			kept, places = append(kept, row), append(places, i)
 		}
 	}
-	result, err := l.SetAll(ctx, kept, options)
+	result, err := write(kept)
+	if len(result.Effects) == len(kept) {
+		effects := bytes.Repeat([]byte{locator.RowKeeps}, len(rows))
+		for i, place := range places {
+			effects[place] = result.Effects[i]
+		}
+		result.Effects = string(effects)
+	}
 	for i := range result.Refused {
 		result.Refused[i].Index = places[result.Refused[i].Index]
 	}

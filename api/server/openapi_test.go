@@ -73,7 +73,7 @@ func (d *document) schemaOf(t reflect.Type) *schema {
 		return &schema{Type: "string", Format: "byte"}
 	case kind == reflect.Pointer:
 		return d.schemaOf(t.Elem())
-	case kind == reflect.Slice:
+	case kind == reflect.Slice, kind == reflect.Array:
 		return &schema{Type: "array", Items: d.schemaOf(t.Elem())}
 	case kind == reflect.Map:
 		return &schema{Type: "object", Values: d.schemaOf(t.Elem())}

@@ -13,7 +13,7 @@ import (
 // A query parameter has the same type on every route. The others are text.
 var (
 	numberBits = map[string]int{"seconds": 8, "limit": 31, "application": 32, "if_revision": 64}
-	flags      = []string{"dry_run", "force", "move_users", "open", "provisioned", "realms"}
+	flags      = []string{"dry_run", "force", "move_users", "open", "provisioned", "realms", "rules"}
 )
 
 func (x *exchange) checkParameters(rt route) error {

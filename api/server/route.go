@@ -114,8 +114,12 @@ func (x *exchange) serve(rt route) (err error) {
 			x.server.bodies.Return(x.admitted)
 		}
 	}()
-	if err = x.checkParameters(rt); err == nil {
-		err = rt.serve.run(x)
+	if rt.access == admin {
+		x.Request = x.WithContext(x.signed())
+	}
+	err = x.checkParameters(rt)
+	if err == nil {
+		err = x.runPatiently(rt.serve.run)
 	}
 	if rt.access == admin {
 		x.audit(err)

@@ -57,7 +57,7 @@ type Node struct {
 	// Either Locator or Server is set.
 	Locator *locator.Service
 	Server  *sipapp.Server
-	// Shards is how a locator calls its shards' APIs. Its addresses are not used.
+	// Shards is how the node calls the APIs of its cluster and its shards. Its addresses are not used.
 	Shards api.Config
 	// Health, if set, says how a locator finds a pool's hosts.
 	Health func(locator.Pool) []locator.HostHealth
@@ -96,6 +96,8 @@ type Server struct {
 	routes     atomic.Pointer[http.ServeMux]
 	stopping   context.Context
 	bodies     *budget.Budget
+	tokens     atomic.Pointer[Tokens]
+	store      atomic.Pointer[raftstore.Store] // nil until Serve
 	background sync.WaitGroup
 }
 
@@ -111,6 +113,7 @@ func Listen(config Config) (*Server, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	config.Audit = cmp.Or(config.Audit, config.Logger)
 	s := &Server{config: config, loopback: raftstore.IsLoopback(config.Address), address: listener.Addr()}
+	s.tokens.Store(&config.Tokens)
 	s.bodies = budget.New(maxBodiesAtWork, bodyPatience)
 	s.install([]route{healthRoute}, raftstore.ErrUnavailable.Errorf("the node is loading its data"))
 	s.http = &http.Server{
@@ -133,6 +136,17 @@ func Listen(config Config) (*Server, error) {
 	return s, nil
 }
 
+// SetTokens replaces those of the Config, unless Check would then fail.
+func (s *Server) SetTokens(tokens Tokens) error {
+	config := s.config
+	config.Tokens = tokens
+	if err := config.Check(); err != nil {
+		return err
+	}
+	s.tokens.Store(&tokens)
+	return nil
+}
+
 // Address is the bound host:port.
 func (s *Server) Address() string { return s.address.String() }
 
@@ -141,6 +155,7 @@ func (s *Server) Refused() uint64 { return s.bodies.Refused() }
 
 // Serve starts answering for a node. For a locator it also starts running jobs.
 func (s *Server) Serve(node Node) {
+	s.store.Store(node.Store)
 	traffic := &history{}
 	go traffic.record(s.stopping, node.Counts)
 	sl := newLocatorAPI(node, s.config.Logger)
@@ -151,12 +166,12 @@ func (s *Server) Serve(node Node) {
 }
 
 func routesOf(node Node, sl locatorAPI, traffic *history) []route {
-	routes := slices.Concat([]route{healthRoute}, clusterRoutes(node), watchRoutes(node, traffic), consoleRoutes())
+	routes := slices.Concat([]route{healthRoute}, clusterRoutes(node), watchRoutes(node, traffic), deploymentRoutes(node), consoleRoutes())
 	if node.Server != nil {
 		routes = append(routes, serverRoutes(node.Server)...)
 	}
 	if node.Locator != nil {
-		routes = slices.Concat(routes, sl.tableRoutes(), sl.subscriberRoutes(), sl.jobRoutes())
+		routes = slices.Concat(routes, sl.tableRoutes(), sl.changeRoutes(), sl.subscriberRoutes(), sl.jobRoutes())
 	}
 	return routes
 }

@@ -17,19 +17,19 @@ import (
 func (l locatorAPI) subscriberRoutes() []route {
 	filters := filterRoutes(func(ctx context.Context) (filterSets, error) { return l.jobs.Directory(ctx) })
 	return append(filters, []route{
-		paged("GET /v1/subscribers", l.listSubscribers, "shard"),
+		paged("GET /v1/subscribers", l.listSubscribers, "shard", "search"),
 		{"POST /v1/subscribers", admin, []string{"dry_run", "shard"}, taking(l.provision)},
 		{"GET /v1/subscribers/{name}", reader, nil, replying(func(x *exchange) (model.Detail, error) {
-			return atOwner(l, x, func(shard shards.Shard) (model.Detail, error) {
-				detail, err := shard.Subscriber(x.Context(), x.PathValue("name"))
+			return atOwner(l, x, func(shard shards.Shard, name string) (model.Detail, error) {
+				detail, err := shard.Subscriber(x.Context(), name)
 				detail.Shard = shard.Name
 				return detail, err
 			})
 		})},
 		{"DELETE /v1/subscribers/{name}", admin, nil, replying(l.deleteSubscriber)},
 		{"POST /v1/subscribers/{name}/deregister", admin, nil, taking(func(x *exchange, d api.Deregistration) ([]model.Notice, error) {
-			return atOwner(l, x, func(shard shards.Shard) ([]model.Notice, error) {
-				return shard.Deregister(x.Context(), x.PathValue("name"), d)
+			return atOwner(l, x, func(shard shards.Shard, name string) ([]model.Notice, error) {
+				return shard.Deregister(x.Context(), name, d)
 			})
 		})},
 	}...)
@@ -43,13 +43,17 @@ func fromShards[T any](result T, err error) (T, error) {
 	return result, err
 }
 
-func atOwner[T any](l locatorAPI, x *exchange, f func(shards.Shard) (T, error)) (result T, err error) {
+func atOwner[T any](l locatorAPI, x *exchange, f func(shard shards.Shard, name string) (T, error)) (result T, err error) {
 	d, err := l.jobs.Directory(x.Context())
 	if err != nil {
 		return result, err
 	}
-	err = d.AtOwner(x.Context(), x.PathValue("name"), func(shard shards.Shard) (err error) {
-		result, err = f(shard)
+	name, err := d.NameOf(x.Context(), x.PathValue("name"))
+	if err != nil {
+		return result, err
+	}
+	err = d.AtOwner(x.Context(), name, func(shard shards.Shard) (err error) {
+		result, err = f(shard, name)
 		return err
 	})
 	return fromShards(result, err)
@@ -92,7 +96,11 @@ func (l locatorAPI) deleteSubscriber(x *exchange) ([]model.Notice, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, notices, err := d.Delete(x.Context(), x.PathValue("name"))
+	name, err := d.NameOf(x.Context(), x.PathValue("name"))
+	if err != nil {
+		return nil, err
+	}
+	_, notices, err := d.Delete(x.Context(), name)
 	return fromShards(listed(notices, err))
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 func (x *exchange) page() sipapp.PageQuery {
-	return sipapp.PageQuery{After: x.text("after"), Limit: int(x.number("limit"))}
+	return sipapp.PageQuery{After: x.text("after"), Limit: int(x.number("limit")), Search: x.text("search")}
 }
 
 func paged[T any](pattern string, list func(*exchange, sipapp.PageQuery) (model.Page[T], error), more ...string) route {
@@ -35,7 +35,7 @@ func listed(notices []model.Notice, err error) ([]model.Notice, error) {
 func serverRoutes(s *sipapp.Server) []route {
 	filters := filterRoutes(func(context.Context) (filterSets, error) { return ownFilterSets{s}, nil })
 	return append(slices.Concat(moveRoutes(s), claimRoutes(s), filters),
-		paged("GET /v1/subscribers", plainly(s.Subscribers)),
+		paged("GET /v1/subscribers", plainly(s.Subscribers), "search"),
 		paged("GET /v1/provisioned", func(x *exchange, q sipapp.PageQuery) (model.Page[model.Subscriber], error) {
 			return provisioned(s, q, x.flag("realms"))
 		}, "realms"),
@@ -44,13 +44,14 @@ func serverRoutes(s *sipapp.Server) []route {
 			x.outcome = describeChanges(changes, outcomes)
 			return outcomes, err
 		})},
+		route{"GET /v1/census", reader, nil, replying(func(*exchange) (sipapp.Census, error) { return s.Census(), nil })},
 		route{"POST /v1/summaries", reader, nil, taking(func(_ *exchange, names []string) ([]model.Summary, error) { return s.Find(names) })},
-		route{"GET /v1/subscribers/{name}", reader, nil, replying(func(x *exchange) (model.Detail, error) { return s.Subscriber(x.PathValue("name")) })},
+		route{"GET /v1/subscribers/{name}", reader, nil, replying(func(x *exchange) (model.Detail, error) { return s.Subscriber(s.NameOf(x.PathValue("name"))) })},
 		route{"DELETE /v1/subscribers/{name}", admin, nil, replying(func(x *exchange) ([]model.Notice, error) {
-			return listed(s.Delete(x.Context(), x.PathValue("name")))
+			return listed(s.Delete(x.Context(), s.NameOf(x.PathValue("name"))))
 		})},
 		route{"POST /v1/subscribers/{name}/deregister", admin, nil, taking(func(x *exchange, d api.Deregistration) ([]model.Notice, error) {
-			return listed(s.Deregister(x.Context(), x.PathValue("name"), d.AORs, message.DeregistrationReason{Code: d.Reason, Info: d.Info}))
+			return listed(s.Deregister(x.Context(), s.NameOf(x.PathValue("name")), d.AORs, message.DeregistrationReason{Code: d.Reason, Info: d.Info}))
 		})},
 		route{"POST /v1/sip-servers/deregister", admin, nil, taking(func(x *exchange, d api.ServerDeregistration) (sipapp.Vacated, error) {
 			vacated, err := s.DeregisterServer(x.Context(), d.Server, message.DeregistrationReason{Code: d.Reason, Info: d.Info})

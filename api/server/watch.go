@@ -26,9 +26,7 @@ func (h *history) record(ctx context.Context, totals func() api.Counts) {
 		}
 		now := totals()
 		h.mu.Lock()
-		h.samples = append(h.samples[max(0, len(h.samples)+1-historyLen):], api.TrafficSample{At: at.UTC(), Counts: api.Counts{
-			Redirected: now.Redirected - before.Redirected, Succeeded: now.Succeeded - before.Succeeded, Refused: now.Refused - before.Refused,
-		}})
+		h.samples = append(h.samples[max(0, len(h.samples)+1-historyLen):], api.TrafficSample{At: at.UTC(), Counts: now.Since(before)})
 		h.mu.Unlock()
 		before = now
 	}

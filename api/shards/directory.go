@@ -193,7 +193,7 @@ func List[T any](shards []Shard, q sipapp.PageQuery, list func(Shard, sipapp.Pag
 			page.Next = shard.Name + mark
 			break
 		}
-		part, err := list(shard, sipapp.PageQuery{After: after, Limit: limit - len(page.Items)})
+		part, err := list(shard, sipapp.PageQuery{After: after, Limit: limit - len(page.Items), Search: q.Search})
 		if page.Items, after = append(page.Items, part.Items...), ""; err != nil {
 			return page, err
 		} else if part.Next != "" {

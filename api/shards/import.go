@@ -96,7 +96,7 @@ func (d *Directory) ImportWith(
 	err = im.report.Run(options,
 		func() error { return im.read(ctx) },
 		func() error { return im.check(ctx) },
-		func() error { return im.send(ctx, "writing", false) })
+		func() error { return im.send(asTask(ctx, "subscriber import", im.report.Rows), "writing", false) })
 	return im.report, err
 }
 

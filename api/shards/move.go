@@ -3,6 +3,7 @@ package shards
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 	"slices"
 	"sync"
@@ -198,6 +199,7 @@ func (m *mover) run(ctx context.Context) error {
 		return err
 	}
 	if m.report.Selected > m.report.Moved {
+		ctx := asTask(ctx, "move", m.report.Selected)
 		err = m.eachSelected(ctx, func(names []string) error { return m.moveAll(ctx, names) })
 	}
 	if err != nil {
@@ -208,6 +210,12 @@ func (m *mover) run(ctx context.Context) error {
 		return raftstore.ErrConflict.Errorf("%d users were not moved", m.report.Failed)
 	}
 	return nil
+}
+
+// asTask names the work for the table's history, unless the caller has.
+func asTask(ctx context.Context, name string, rows int) context.Context {
+	task := locator.TaskOf(ctx)
+	return locator.WithTask(ctx, locator.Task{ID: cmp.Or(task.ID, rand.Text()), Name: cmp.Or(task.Name, name), Rows: rows})
 }
 
 func (m *mover) moveAll(ctx context.Context, names []string) error {

@@ -106,6 +106,8 @@ func (a *attempt) move(ctx context.Context) (report shards.MoveReport, err error
 	if err != nil {
 		return report, err
 	}
+	ctx = locator.WithAuthor(ctx, locator.Author{Who: a.job.Who, Address: a.job.Address})
+	ctx = locator.WithTask(ctx, locator.Task{ID: fmt.Sprint("job ", a.job.ID), Name: fmt.Sprint("job ", a.job.ID)})
 	move := shards.MoveOf(a.job.JobRequest)
 	move.Resumed = a.job.Stage == stageMoving
 	move.From, err = poolOf(ctx, d, a.job.FromCluster, move.From)

@@ -47,6 +47,10 @@ func (t table) Entries(_ context.Context, identities []string) (entries []locato
 	return entries, nil
 }
 
+func (t table) Lookup(_ context.Context, identity string) (locator.Match, error) {
+	return t.Get(identity)
+}
+
 func (t table) ListMappings(_ context.Context, q locator.ListQuery) (locator.Page, error) {
 	return t.List(q)
 }
@@ -107,6 +111,10 @@ func (l Locator) Start(ctx context.Context, request locator.JobRequest) (locator
 		return job, err
 	}
 	d, err := l.Directory(ctx)
+	if err != nil {
+		return job, err
+	}
+	job.Users, err = d.NamesOf(ctx, job.Users)
 	if err != nil {
 		return job, err
 	}
