@@ -1,9 +1,12 @@
 package load
 
 import (
+	"bufio"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"strings"
 
 	"github.com/diameter-slf/slf/internal/textfile"
@@ -38,19 +41,37 @@ func Numbered(pattern string, count uint64) (AORs, error) {
 
 // Listed returns the AORs of a file that has one on each line.
 func Listed(path string) (AORs, error) {
-	text, err := textfile.Read(path, maxList)
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
+	defer func() { _ = file.Close() }() // it was only read
+	tooLong := fmt.Errorf("%s is longer than %d bytes", path, maxList)
+	if info, err := file.Stat(); err == nil && info.Size() > maxList {
+		return nil, tooLong
+	}
+	decoded, err := textfile.Decode(file, "")
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
 	var aors []string
-	for line := range strings.Lines(text) {
-		if aor := strings.TrimSpace(line); len(aor) > identity.MaxInput {
-			return nil, fmt.Errorf("%s has a line of more than %d bytes", path, identity.MaxInput)
-		} else if aor != "" {
+	lines, size := bufio.NewScanner(decoded), 0
+	lines.Buffer(nil, identity.MaxInput+len("\r\n"))
+	for lines.Scan() {
+		size += len(lines.Bytes()) + 1
+		if size > maxList {
+			return nil, tooLong
+		}
+		if aor := strings.TrimSpace(lines.Text()); aor != "" {
 			aors = append(aors, aor)
 		}
 	}
-	if len(aors) == 0 {
+	switch err := lines.Err(); {
+	case errors.Is(err, bufio.ErrTooLong):
+		return nil, fmt.Errorf("%s has a line of more than %d bytes", path, identity.MaxInput)
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", path, err)
+	case len(aors) == 0:
 		return nil, fmt.Errorf("%s has no AOR", path)
 	}
 	return func(dst []byte) []byte { return append(dst, aors[rand.IntN(len(aors))]...) }, nil

@@ -54,7 +54,10 @@ func (l *Locator) attach(n *parts) error {
 	n.peering.Handler, n.peering.MoreApplications, n.background = handler, handler.RoutedApplications, handler.Run
 	n.served.Health = func(pool locator.Pool) []locator.HostHealth { return agent.Health(n.diameter, pool) }
 	n.served.Locator = locator.NewService(n.store, l.Table, peering.CanonicalURI)
-	n.served.Shards = n.client
+	n.setPeers = func(mode Mode) {
+		next := mode.(*Locator)
+		handler.SetPeers(agent.Peers{Proxy: next.Proxy, BareHost: next.BareHost, OwnNonce: next.OwnNonce})
+	}
 	n.aliases = func(text string) []string {
 		match, _ := n.served.Locator.Get(text) // an identity with no entry has no others
 		if match.Entry.User == "" {

@@ -40,7 +40,7 @@ func oneIf(condition bool) float64 {
 // the answers nothing.
 func (n *parts) serveMetrics(diameter *peering.Node) http.Handler {
 	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		onScrape(n.collectCluster), onScrape(func(out chan<- prometheus.Metric) { collectDiameter(out, diameter) }))
+		onScrape(n.collectCluster), onScrape(n.collectSettings), onScrape(func(out chan<- prometheus.Metric) { collectDiameter(out, diameter) }))
 	return promhttp.HandlerFor(n.metrics, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
 }
 
@@ -50,9 +50,13 @@ type onScrape func(chan<- prometheus.Metric)
 func (onScrape) Describe(chan<- *prometheus.Desc)       {}
 func (f onScrape) Collect(out chan<- prometheus.Metric) { f(out) }
 
+func collectBuild(out chan<- prometheus.Metric, version, mode string) {
+	gauge(out, "build_info", "The node's version and mode.", 1, label{"version", version}, label{"mode", mode})
+}
+
 func (n *parts) collectCluster(out chan<- prometheus.Metric) {
 	g := n.store.Gauges()
-	gauge(out, "build_info", "The node's version and mode.", 1, label{"version", n.settings.Version}, label{"mode", n.mode.name()})
+	collectBuild(out, n.settings.Version, n.mode.name())
 	gauge(out, "ready", "Whether the node gives right answers and is not shutting down.", oneIf(n.store.Ready() == nil))
 	gauge(out, "lease_remaining_seconds", "What is left of the node's read lease.", g.Lease.Seconds())
 	gauge(out, "raft_leader", "Whether the node leads its cluster.", oneIf(g.Leader))
@@ -77,6 +81,12 @@ func collectDiameter(out chan<- prometheus.Metric, diameter *peering.Node) {
 	traffic := diameter.Traffic()
 	for kind, count := range traffic.Answered {
 		counter(out, "diameter_requests_total", "Requests answered. Result 0 is an Experimental-Result.", count,
+			label{"application", fmt.Sprint(uint32(kind.Application))},
+			label{"command", fmt.Sprint(uint32(kind.Command))},
+			label{"result", fmt.Sprint(uint32(kind.Result))})
+	}
+	for kind, count := range traffic.Experimental {
+		counter(out, "diameter_experimental_results_total", "Requests answered with an Experimental-Result, by its code.", count,
 			label{"application", fmt.Sprint(uint32(kind.Application))},
 			label{"command", fmt.Sprint(uint32(kind.Command))},
 			label{"result", fmt.Sprint(uint32(kind.Result))})

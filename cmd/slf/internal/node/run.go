@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"log/slog"
-	"os"
+	"sync/atomic"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -41,18 +43,24 @@ type parts struct {
 	aliases func(identity string) []string
 	// background, if set, runs beside the Diameter node until ctx ends.
 	background func(ctx context.Context, diameter *peering.Node)
+	// setPeers takes the peer lists of the same mode with other settings.
+	setPeers func(Mode)
+
+	inForce      atomic.Pointer[Plan]
+	reloadFailed atomic.Bool
+	audit        *auditLog
 }
 
 // Run serves until ctx ends or the node fails.
 func (p *Plan) Run(ctx context.Context) (err error) {
-	if path := p.settings.AuditLog; path != "" {
-		file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = file.Close() }() // every line was written at once
-		p.api.Audit = slog.New(slog.NewJSONHandler(file, nil))
+	startReloading := OnHangup(ctx, p.log)
+	n := &parts{Plan: p, metrics: prometheus.NewRegistry(), audit: &auditLog{Handler: p.log.Handler()}}
+	if err := n.audit.open(p.settings.AuditLog); err != nil {
+		return err
 	}
+	defer func() { _ = n.audit.open("") }() // which only closes
+	p.api.Audit = slog.New(n.audit)
+	n.followReloads()
 	var heap memory
 	go heap.manage(ctx)
 	web, err := server.Listen(p.api)
@@ -61,21 +69,21 @@ func (p *Plan) Run(ctx context.Context) (err error) {
 	}
 	p.store.API = cmp.Or(p.settings.APIAdvertise, web.Address())
 	p.store.Name = func(id string) string { return cmp.Or(p.settings.Name, p.originHost(id)) }
-	n := &parts{Plan: p, web: web, metrics: prometheus.NewRegistry()}
+	n.web = web
 	if n.store, err = raftstore.Open(p.store, p.mode.machine(p.settings.DataDir)); err != nil {
 		web.Shutdown(ctx)
 		return err
 	}
 	defer func() { err = errors.Join(err, n.store.Close()) }()
 	heap.tidy(0)
-	return n.serve(ctx)
+	return n.serve(ctx, startReloading)
 }
 
 func (p *Plan) originHost(nodeID string) string {
 	return cmp.Or(p.settings.OriginHost, p.mode.name()+"-"+nodeID+"."+p.settings.Realm)
 }
 
-func (n *parts) serve(ctx context.Context) error {
+func (n *parts) serve(ctx context.Context, startReloading func(func() error)) error {
 	n.peering.OriginHost = n.originHost(n.store.Self().ID)
 	if err := n.mode.attach(n); err != nil {
 		return err
@@ -101,7 +109,10 @@ func (n *parts) serve(ctx context.Context) error {
 	n.served.Store, n.served.Metrics, n.served.Peers = n.store, n.serveMetrics(diameter), func() []api.Peer { return peersOf(diameter) }
 	n.served.Counts = func() api.Counts { return countsOf(diameter) }
 	n.served.Trace = n.tracer(diameter)
+	n.served.Shards = n.client
 	n.web.Serve(n.served)
+	startReloading(n.reload)
+	n.scheduleBackups(ctx)
 	self := n.store.Self()
 	n.log.Info(n.mode.name()+" started", "version", n.settings.Version, "node", self.ID, "origin_host", diameter.OriginHost(),
 		"realm", diameter.OriginRealm(), "diameter", listening, "api", n.web.Address(), "raft", self.Address)
@@ -112,6 +123,15 @@ func (n *parts) serve(ctx context.Context) error {
 	case <-n.store.Done():
 		return n.store.Err()
 	}
+}
+
+func (n *parts) scheduleBackups(ctx context.Context) {
+	if n.settings.Backups.Dir == "" {
+		return
+	}
+	schedule := &backupSchedule{Backups: n.settings.Backups, store: n.store, mode: n.mode.name(), log: n.log, started: time.Now()}
+	n.metrics.MustRegister(onScrape(schedule.collect))
+	go schedule.run(ctx)
 }
 
 func (n *parts) startBackground(diameter *peering.Node) (stop func()) {
@@ -137,15 +157,33 @@ func peersOf(diameter *peering.Node) []api.Peer {
 	return peers
 }
 
-// Recover runs raftstore.Recover with the state machine of the directory's mode.
-func Recover(dir string, dryRun bool) (raftstore.Recovery, error) {
+// machineOf returns an empty state machine of a data directory's mode.
+func machineOf(dir string) (raftstore.StateMachine, error) {
 	name, err := raftstore.ModeOf(dir)
 	if err != nil {
-		return raftstore.Recovery{}, err
+		return nil, err
 	}
 	mode, known := map[string]Mode{locator.Mode: &Locator{}, sipapp.Mode: &Server{}}[name]
 	if !known {
-		return raftstore.Recovery{}, errors.New("the directory's mode is not known to this release")
+		return nil, errors.New("the directory's mode is not known to this release")
 	}
-	return raftstore.Recover(dir, mode.machine(dir), dryRun)
+	return mode.machine(dir), nil
+}
+
+// Recover runs raftstore.Recover.
+func Recover(dir string, dryRun bool) (raftstore.Recovery, error) {
+	machine, err := machineOf(dir)
+	if err != nil {
+		return raftstore.Recovery{}, err
+	}
+	return raftstore.Recover(dir, machine, dryRun)
+}
+
+// BackUpStopped runs raftstore.BackUpStopped.
+func BackUpStopped(dir string, w io.Writer) error {
+	machine, err := machineOf(dir)
+	if err != nil {
+		return err
+	}
+	return raftstore.BackUpStopped(dir, machine, w)
 }

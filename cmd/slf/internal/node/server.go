@@ -3,6 +3,8 @@ package node
 import (
 	"errors"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/peering"
 	"github.com/diameter-slf/slf/peering/wire"
@@ -52,5 +54,15 @@ func (s *Server) attach(n *parts) error {
 	n.peering.Handler, n.peering.OnOpen, n.peering.OriginStateID = server, server.PeerOpened, lastingState
 	n.peering.IsLookup, n.peering.ReportOverload = sipapp.IsLookup, true
 	n.served.Server, n.background, n.aliases = server, server.Run, server.Identities
-	return nil
+	n.setPeers = func(mode Mode) { server.SetPeers(mode.(*Server).Secured, mode.(*Server).OwnNonce) }
+	return n.metrics.Register(onScrape(func(out chan<- prometheus.Metric) {
+		census := server.Census()
+		gauge(out, "subscribers", "The shard's subscribers.", float64(census.Subscribers))
+		gauge(out, "registrations", "Subscribers with an AOR that is registered.", float64(census.Registered))
+		gauge(out, "sessions", "Diameter user sessions.", float64(census.Sessions))
+		gauge(out, "notices_pending", "RTRs, PPRs, ASRs and RARs that are yet to be answered.", float64(census.PendingNotices))
+		for result, count := range server.Authentications() {
+			counter(out, "authentications_total", "MARs that this node has answered, by what came of them.", count, label{"result", result})
+		}
+	}))
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
+	"strings"
 	"time"
 
 	"github.com/diameter-slf/slf/api"
@@ -37,27 +39,32 @@ type Settings struct {
 	Limits                          peering.Limits
 
 	LogLevel, LogFormat, AuditLog string
+	Backups                       Backups
 }
 
-// NewLogger returns a logger of the given level and format.
-func NewLogger(w io.Writer, level, format string) (*slog.Logger, error) {
-	var least slog.Level
+// NewLogger returns a logger of the given level and format, and what changes its level.
+func NewLogger(w io.Writer, level, format string) (*slog.Logger, *slog.LevelVar, error) {
+	least := new(slog.LevelVar)
 	if err := least.UnmarshalText([]byte(level)); err != nil {
-		return nil, fmt.Errorf("the log level %q is none of debug, info, warn and error", level)
+		return nil, nil, fmt.Errorf("the log level %q is none of debug, info, warn and error", level)
 	}
 	switch options := (&slog.HandlerOptions{Level: least}); format {
 	case "text":
-		return slog.New(slog.NewTextHandler(w, options)), nil
+		return slog.New(slog.NewTextHandler(w, options)), least, nil
 	case "json":
-		return slog.New(slog.NewJSONHandler(w, options)), nil
+		return slog.New(slog.NewJSONHandler(w, options)), least, nil
 	default:
-		return nil, fmt.Errorf("the log format %q is neither text nor json", format)
+		return nil, nil, fmt.Errorf("the log format %q is neither text nor json", format)
 	}
 }
 
 // Plan is a node's settings, checked and with their files read.
 type Plan struct {
+	// Reread, if set, gives the plan of the settings as they are now, and names those that only a restart can change.
+	Reread func() (next *Plan, fixed []string, err error)
+
 	settings Settings
+	level    *slog.LevelVar
 	mode     Mode
 	log      *slog.Logger
 	store    raftstore.Config
@@ -69,17 +76,17 @@ type Plan struct {
 
 // Prepare checks all that can be checked without binding a port or opening the data.
 func Prepare(s Settings, mode Mode, logTo io.Writer) (*Plan, error) {
-	log, err := NewLogger(logTo, s.LogLevel, s.LogFormat)
+	log, level, err := NewLogger(logTo, s.LogLevel, s.LogFormat)
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{settings: s, mode: mode, log: log}
+	p := &Plan{settings: s, mode: mode, log: log, level: level}
 	p.peering, err = PrepareDiameter(s, cmp.Or(s.OriginHost, mode.name()), mode.applications(), log)
 	clusterErr := p.prepareCluster()
 	if errors.Is(clusterErr, raftstore.ErrOpenListener) || errors.Is(clusterErr, server.ErrOpenListener) {
 		clusterErr = fmt.Errorf("%w\ngive --tls-cert, --tls-key, --tls-ca and --admin-token-file ('slf certs' makes them), or --insecure", clusterErr)
 	}
-	return p, errors.Join(clusterErr, err, mode.check())
+	return p, errors.Join(clusterErr, err, mode.check(), s.Backups.check())
 }
 
 func (p *Plan) prepareCluster() (err error) {
@@ -108,7 +115,7 @@ func (p *Plan) prepareCluster() (err error) {
 	p.client = client
 	for _, address := range s.Join {
 		config := client
-		config.Addresses, config.Patience = []string{address}, -1 // the store retries
+		config.Addresses, config.Patience = []string{WithPort(address, s.API)}, -1 // the store retries
 		seed, err := api.NewClient(config)
 		if err != nil {
 			return fmt.Errorf("--join: %w", err)
@@ -117,3 +124,15 @@ func (p *Plan) prepareCluster() (err error) {
 	}
 	return errors.Join(p.store.Check(), p.api.Check())
 }
+
+// WithPort gives an API address that is only a host the port of another. A URL keeps its scheme's.
+func WithPort(address, like string) string {
+	_, port, _ := net.SplitHostPort(like)
+	if _, _, err := net.SplitHostPort(address); err == nil || address == "" || strings.Contains(address, "/") {
+		return address
+	}
+	return net.JoinHostPort(strings.Trim(address, "[]"), port)
+}
+
+// Warn logs what the settings call for.
+func (p *Plan) Warn(text string) { p.log.Warn(text) }

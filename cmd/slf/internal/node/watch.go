@@ -15,18 +15,39 @@ import (
 	"github.com/diameter-slf/slf/redirect/trace"
 )
 
+// userUnknown3GPP is that Experimental-Result-Code (3GPP TS 29.229 §6.2.2.1).
+const userUnknown3GPP wire.Result = 5001
+
 func countsOf(diameter *peering.Node) (counts api.Counts) {
-	for kind, count := range diameter.Traffic().Answered {
+	traffic := diameter.Traffic()
+	for kind, count := range traffic.Answered {
 		switch {
 		case kind.Application == wire.AppBase:
 		case kind.Result == wire.RedirectIndication:
 			counts.Redirected += count
 		case kind.Result.IsSuccess() || kind.Result == wire.MultiRoundAuth:
 			counts.Succeeded += count
+		case kind.Result == wire.UserUnknown:
+			counts.Refused += count
+			counts.Unknown += count
 		default:
 			counts.Refused += count
 		}
 	}
+	for kind, count := range traffic.Experimental { // which have been counted as refused
+		if kind.Result.IsSuccess() && kind.Application != wire.AppBase {
+			counts.Refused -= count
+			counts.Succeeded += count
+		} else if kind.Result == userUnknown3GPP && kind.Application != wire.AppBase {
+			counts.Unknown += count
+		}
+	}
+	var quicker uint64
+	for i, bound := range api.LatencyBounds() {
+		counts.Latency[i] = traffic.Within[bound] - quicker
+		quicker = traffic.Within[bound]
+	}
+	counts.Latency[len(counts.Latency)-1] = traffic.Total - quicker
 	return counts
 }
 
