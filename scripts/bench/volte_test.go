@@ -4,9 +4,13 @@ package bench
 
 import (
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/diameter-slf/slf/internal/volte"
@@ -83,5 +87,22 @@ func BenchmarkSecondImport(b *testing.B) {
 	file := subscribersFile(b, count, count)
 	for _, what := range []string{"3M subscribers added to 3M", "the same file again"} {
 		figure(what, "%.0f subscribers/s", count/timed(func() { node.CLI("map", "import", file).OK() }).Seconds())
+	}
+}
+
+// BenchmarkChanges shows what the CLI needs to compare, prune and take back a large file.
+func BenchmarkChanges(b *testing.B) {
+	const count = 10 * million
+	node := harness.Locator(b, "--lease", "5s")
+	file := func(first int, server string) string {
+		return rowsFile(b, mapHeader, count, func(w io.Writer, i int) { Must(fmt.Fprintf(w, "%s,aaa://%s\n", aorOf(first+i), server)) })
+	}
+	node.CLI("map", "import", file(0, "east"), "--no-undo").OK()
+	next := file(count/10, "west")
+	for _, args := range [][]string{{"diff", next, "--prune"}, {"import", next, "--prune"}, {"undo"}, {"delete", "--server", "aaa://east", "--force"}} {
+		cli := exec.CommandContext(b.Context(), harness.Binary, slices.Concat([]string{"map"}, args, []string{"--api", node.API})...)
+		cli.Env = append(os.Environ(), "XDG_STATE_HOME="+filepath.Dir(next))
+		took := timed(func() { Check(b, cli.Run()) })
+		figure("10M rows, map "+args[0], "%s, and %d MiB at most in the CLI", took, cli.ProcessState.SysUsage().(*syscall.Rusage).Maxrss>>10)
 	}
 }

@@ -27,11 +27,13 @@ var Binary string
 
 // Main builds slf, unless TEST_SLF_BINARY names one, and runs the tests.
 func Main(m *testing.M) int {
-	if Binary = os.Getenv("TEST_SLF_BINARY"); Binary != "" {
-		return m.Run()
-	}
 	dir := testkit.Must(os.MkdirTemp("", "slf-test"))
 	defer func() { _ = os.RemoveAll(dir) }()
+	stateHome = filepath.Join(dir, "state")
+	Binary = os.Getenv("TEST_SLF_BINARY")
+	if Binary != "" {
+		return m.Run()
+	}
 	Binary = filepath.Join(dir, "slf")
 	build := exec.Command("go", "build", "-o", Binary, "github.com/diameter-slf/slf/cmd/slf")
 	if out, err := build.CombinedOutput(); err != nil {
@@ -70,7 +72,11 @@ type Result struct {
 // coverDir is where a binary that was built to count its coverage writes that, as it exits.
 var coverDir = os.Getenv("TEST_SLF_COVERDIR")
 
+// stateHome keeps what an undo needs out of the user's home.
+var stateHome string
+
 func environment(extra ...string) []string {
+	extra = append([]string{"XDG_STATE_HOME=" + stateHome}, extra...)
 	if coverDir != "" {
 		extra = append(slices.Clip(extra), "GOCOVERDIR="+coverDir)
 	}

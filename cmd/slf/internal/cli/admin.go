@@ -5,12 +5,14 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/api/server"
+	"github.com/diameter-slf/slf/cmd/slf/internal/node"
 	"github.com/diameter-slf/slf/peering/certs"
 	"github.com/diameter-slf/slf/raftstore"
 )
@@ -38,12 +40,14 @@ func admin(cmd *cobra.Command, run func(session) error) *cobra.Command {
 	var tokenFile, authority string
 	out := newOutput(cmd)
 	settings(cmd.Flags(), func(f *pflag.FlagSet) {
-		f.StringSliceVar(&config.Addresses, "api", []string{defaultAPI}, "API `address` of any node; several are tried in turn")
+		f.StringSliceVar(&config.Addresses, "api", []string{defaultAPI}, "API `address` of any node; several are tried in turn (or set SLF_NODES)")
 		f.StringVar(&tokenFile, "token-file", "", "`file` with the API token (or set SLF_TOKEN)")
 		f.StringVar(&authority, "tls-ca", "", "PEM `file` of the cluster's certificate authority; implies https")
 		f.BoolVar(&config.Insecure, "insecure", false, "allow sending the token without TLS")
 		f.DurationVar(&config.Patience, "wait", api.DefaultPatience, "how long to retry while the cluster is unavailable")
 	})
+	// A node takes SLF_API for the address to listen on, so a shell that starts nodes too needs another.
+	cmd.Flags().Lookup("api").Annotations[variableAnnotation] = []string{"SLF_NODES"}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		tokens, err := server.ReadTokens(tokenFile)
 		if err != nil {
@@ -59,9 +63,7 @@ func admin(cmd *cobra.Command, run func(session) error) *cobra.Command {
 			}
 			config.TLS = trust()
 		}
-		if !cmd.Flags().Changed("api") && !usesOnlyLocators(cmd) {
-			config.Addresses = append(config.Addresses, defaultServerAPI)
-		}
+		config.Addresses = apiAddresses(cmd, config.Addresses)
 		if config.Patience == 0 {
 			config.Patience = -1
 		}
@@ -74,9 +76,27 @@ func admin(cmd *cobra.Command, run func(session) error) *cobra.Command {
 		if forced, _ := cmd.Flags().GetBool(forceFlag); forced { // most commands have no such flag
 			ctx = api.WithForce(ctx)
 		}
-		return run(session{out, ctx, client, config, args})
+		err = run(session{out, ctx, client, config, args})
+		if err != nil && strings.Contains(err.Error(), "cannot reach a node") {
+			return withSources(cmd.Flags(), err)
+		}
+		return err
 	}
 	return cmd
+}
+
+// apiAddresses gives a host without a port the default one. The commands about subscribers try a server's too.
+func apiAddresses(cmd *cobra.Command, given []string) (addresses []string) {
+	if !cmd.Flags().Changed("api") {
+		given = []string{"127.0.0.1"}
+	}
+	for _, address := range given {
+		addresses = append(addresses, node.WithPort(address, defaultAPI))
+		if !usesOnlyLocators(cmd) {
+			addresses = append(addresses, node.WithPort(address, defaultServerAPI))
+		}
+	}
+	return slices.Compact(addresses)
 }
 
 // showing makes cmd call the API and show the result.

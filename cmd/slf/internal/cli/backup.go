@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -9,20 +10,30 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/cmd/slf/internal/node"
 	"github.com/diameter-slf/slf/raftstore"
 )
 
 func backupCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "backup FILE", Short: "Save a running cluster's data; - writes to standard output", Args: arguments(1, 1),
-		Example: "  slf backup locator.backup\n  slf backup --all backups/monday",
+		Use: "backup FILE", Short: "Save a cluster's data; - writes to standard output", Args: arguments(1, 1),
+		Example: "  slf backup locator.backup\n  slf backup --all backups/monday\n  slf backup --data-dir /var/lib/slf/locator locator.backup",
 	}
 	all := cmd.Flags().Bool("all", false, "save a locator with all its shards, into a new directory")
+	dataDir := cmd.Flags().String("data-dir", "", "read a stopped node's data `directory`, which needs no quorum")
+	cmd.MarkFlagsMutuallyExclusive("all", "data-dir")
 	return admin(cmd, func(s session) error {
 		if *all {
 			return backUpAll(s, s.args[0])
 		}
-		info, err := backUp(s, s.client, s.args[0])
+		fill := func(w io.Writer) error { return s.client.Backup(s.ctx, w) }
+		if *dataDir != "" {
+			fill = func(w io.Writer) error { return node.BackUpStopped(*dataDir, w) }
+		}
+		info, err := saveBackup(s, s.args[0], fill)
+		if errors.Is(err, raftstore.ErrUnavailable) {
+			return fmt.Errorf("%w; without a quorum, stop a node and give its --data-dir", err)
+		}
 		if err != nil || s.args[0] == standardStream {
 			return err
 		}
@@ -30,8 +41,12 @@ func backupCommand() *cobra.Command {
 	})
 }
 
-func backUp(s session, cluster *api.Client, path string) (info raftstore.BackupInfo, err error) {
-	err = writeFile(s.cmd, path, func(w io.Writer) error { return cluster.Backup(s.ctx, w) }, func(r io.Reader) (err error) {
+func backUp(s session, cluster *api.Client, path string) (raftstore.BackupInfo, error) {
+	return saveBackup(s, path, func(w io.Writer) error { return cluster.Backup(s.ctx, w) })
+}
+
+func saveBackup(s session, path string, fill func(io.Writer) error) (info raftstore.BackupInfo, err error) {
+	err = writeFile(s.cmd, path, fill, func(r io.Reader) (err error) {
 		info, err = raftstore.InspectBackup(r)
 		return err
 	})
@@ -40,32 +55,6 @@ func backUp(s session, cluster *api.Client, path string) (info raftstore.BackupI
 
 func describeBackup(info raftstore.BackupInfo) string {
 	return "a " + info.Mode + "'s data of " + info.Taken.Format(time.RFC3339) + " (revision " + number(info.Revision) + ")"
-}
-
-func restoreCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "restore FILE", Short: "Replace a running cluster's data with a backup's", Args: arguments(1, 1),
-		Long: "Replace all the data of a running cluster, old or new, with a backup's. The\nwhole backup is checked before anything changes. - reads standard input.",
-	}
-	dryRun := cmd.Flags().Bool("dry-run", false, "only check the file's checksums; no node is needed")
-	all := cmd.Flags().Bool("all", false, "restore a locator with all its shards, from the directory of 'slf backup --all'")
-	return admin(cmd, func(s session) error {
-		if *all {
-			return restoreAll(s, s.args[0], *dryRun)
-		}
-		if *dryRun {
-			info, err := inspect(s, s.args[0])
-			if err != nil {
-				return err
-			}
-			return show(s.output, info, func(info raftstore.BackupInfo) { s.linef("the file is intact, and holds %s", describeBackup(info)) })
-		}
-		info, err := restore(s, s.client, s.args[0])
-		if err != nil {
-			return err
-		}
-		return show(s.output, info, func(info raftstore.BackupInfo) { s.linef("restored %s", describeBackup(info)) })
-	})
 }
 
 func inspect(s session, path string) (raftstore.BackupInfo, error) {

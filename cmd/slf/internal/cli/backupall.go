@@ -50,25 +50,35 @@ func deploymentOf(s session, dialer *api.Dialer) (sl member, all []shards.Shard,
 }
 
 func backUpAll(s session, dir string) error {
+	m, err := saveAll(s, dir)
+	if err != nil {
+		return err
+	}
+	return show(s.output, m, func(m manifest) {
+		s.showManifest(m)
+		s.linef("saved a locator and %d shards to %s", len(m.Shards), dir)
+	})
+}
+
+func saveAll(s session, dir string) (m manifest, err error) {
 	if _, err := os.Stat(filepath.Join(dir, manifestName)); err == nil {
-		return fmt.Errorf("%s holds a backup, which a failure half-way would spoil; name a new directory", dir)
+		return m, fmt.Errorf("%s holds a backup, which a failure half-way would spoil; name a new directory", dir)
 	}
 	dialer := api.NewDialer(s.config)
 	defer dialer.Close()
 	sl, all, err := deploymentOf(s, dialer)
 	if err != nil {
-		return err
+		return m, err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
+		return m, err
 	}
-	var m manifest
 	hold, err := shards.HoldMoves(s.ctx, all)
 	if err == nil {
 		m, err = saveEach(s, dir, sl, all)
 	}
 	if err = cmp.Or(err, hold.End(s.ctx)); err != nil {
-		return err
+		return m, err
 	}
 	_, since, err := deploymentOf(s, dialer)
 	if err == nil && len(since) > len(all) {
@@ -77,13 +87,7 @@ func backUpAll(s session, dir string) error {
 	if err == nil {
 		err = writeFile(s.cmd, filepath.Join(dir, manifestName), func(w io.Writer) error { return json.NewEncoder(w).Encode(m) }, nil)
 	}
-	if err != nil {
-		return err
-	}
-	return show(s.output, m, func(m manifest) {
-		s.showManifest(m)
-		s.linef("saved a locator and %d shards to %s", len(m.Shards), dir)
-	})
+	return m, err
 }
 
 func saveEach(s session, dir string, sl member, all []shards.Shard) (m manifest, err error) {

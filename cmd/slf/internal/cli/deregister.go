@@ -40,8 +40,8 @@ func deregisterCommand() *cobra.Command {
 			return nil, err
 		}
 		request.Reason = code
-		return atOwner(s, s.args[0], func(shard shards.Shard) ([]model.Notice, error) {
-			notices, err := shard.Deregister(s.ctx, s.args[0], request)
+		return atOwner(s, s.args[0], func(shard shards.Shard, name string) ([]model.Notice, error) {
+			notices, err := shard.Deregister(s.ctx, name, request)
 			if err != nil {
 				return nil, err
 			}

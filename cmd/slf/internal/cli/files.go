@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/diameter-slf/slf/cmd/slf/internal/packed"
+	"github.com/diameter-slf/slf/locator/mapfile"
 	"github.com/diameter-slf/slf/locator/tabular"
 )
 
@@ -79,52 +81,71 @@ func exportCommand(
 	})
 }
 
-// importCommand reads a file and reports on its rows.
-func importCommand(cmd *cobra.Command, load func(session, io.Reader, tabular.ImportOptions) (tabular.Report, error)) *cobra.Command {
-	var options tabular.ImportOptions
-	cmd.Use, cmd.Args = "import FILE", arguments(1, 1)
-	cmd.Flags().BoolVar(&options.DryRun, "dry-run", false, "check the file against the cluster, and write nothing")
-	cmd.Flags().BoolVar(&options.SkipInvalid, "skip-invalid", false, "write the good rows even if some are bad")
+// fileReader has load read a file, unpacked and with progress.
+type fileReader func(s session, path string, load func(io.Reader) (mapfile.Report, error)) (mapfile.Report, error)
+
+// fileFlags declares how a file of rows is read.
+func fileFlags(cmd *cobra.Command, options *tabular.ImportOptions) fileReader {
+	cmd.Flags().BoolVar(&options.SkipInvalid, "skip-invalid", false, "take the good rows even if some are bad")
 	cmd.Flags().StringVar(&options.Encoding, "encoding", "", "the file's code `page`, such as windows-1252, if it is not Unicode")
 	cmd.Flags().StringArrayVar(&options.Columns, "column", nil,
 		"what a column holds, as `NAME=HEADER` or NAME=POSITION; the name ignore leaves it out")
 	var choice packed.Choice
 	cmd.Flags().StringVar(&choice.Sheet, "sheet", "", "the `name` of the sheet to read, if a workbook has several")
 	cmd.Flags().StringVar(&choice.Member, "member", "", "the `name` of the file to read, if a zip holds several")
-	return admin(cmd, func(s session) error {
-		file, err := openInput(cmd, s.args[0])
+	return func(s session, path string, load func(io.Reader) (mapfile.Report, error)) (mapfile.Report, error) {
+		file, err := openInput(cmd, path)
 		if err != nil {
-			return err
+			return mapfile.Report{}, err
 		}
 		defer func() { _ = file.Close() }() // it was only read
 		table := packed.Open(s.ctx, file, choice)
 		var endProgress func()
 		options.Progress, endProgress = s.progress()
-		report, err := load(s, table, options)
+		report, err := load(table)
 		endProgress()
 		report.Notes = append(report.Notes, table.End()...)
 		if s.ctx.Err() != nil { // whatever failed, it was for the signal
-			err = fmt.Errorf("the import was interrupted, and is safe to run again; %s", report.Progress())
+			err = fmt.Errorf("the %s was interrupted, and is safe to run again; %s", cmd.Name(), report.Progress())
+		}
+		return report, err
+	}
+}
+
+// importCommand reads a file and reports on its rows.
+func importCommand(cmd *cobra.Command, options *tabular.ImportOptions, load func(session, io.Reader) (mapfile.Report, error)) *cobra.Command {
+	cmd.Use, cmd.Args = "import FILE", arguments(1, 1)
+	cmd.Flags().BoolVar(&options.DryRun, "dry-run", false, "check the file against the cluster, and write nothing")
+	read := fileFlags(cmd, options)
+	return admin(cmd, func(s session) error {
+		report, err := read(s, s.args[0], func(file io.Reader) (mapfile.Report, error) { return load(s, file) })
+		if _, unopened := errors.AsType[*fs.PathError](err); unopened && report.Rows == 0 {
+			return err
 		}
 		if !s.json {
-			explainReport(s.output, report)
+			explainReport(s.output, report.Report)
 		}
 		if err != nil && !s.json {
 			return fmt.Errorf("%s: %w", s.args[0], err)
 		}
-		return errors.Join(err, show(s.output, report, func(r tabular.Report) {
-			counts := fmt.Sprintf("%d created, %d updated, %d unchanged, %d repeated, %d invalid", r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid)
-			if r.Identities > 0 {
-				counts = fmt.Sprintf("of their %d identities, %d created, %d updated, %d unchanged; %d rows repeated, %d invalid",
-					r.Identities, r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid)
-			}
-			if r.Written {
-				s.linef("imported %d rows: %s", r.Rows, counts)
-			} else {
-				s.linef("dry run of %d rows, nothing written: %s", r.Rows, counts)
-			}
-		}))
+		return errors.Join(err, show(s.output, report, s.showImport))
 	})
+}
+
+func (o *output) showImport(r mapfile.Report) {
+	counts := fmt.Sprintf("%d created, %d updated, %d unchanged, %d repeated, %d invalid", r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid)
+	if r.Identities > 0 {
+		counts = fmt.Sprintf("of their %d identities, %d created, %d updated, %d unchanged; %d rows repeated, %d invalid",
+			r.Identities, r.Created, r.Updated, r.Unchanged, r.Repeated, r.Invalid)
+	}
+	if r.Deleted > 0 {
+		counts += fmt.Sprintf("; %d deleted", r.Deleted)
+	}
+	if r.Written {
+		o.linef("imported %d rows: %s", r.Rows, counts)
+	} else {
+		o.linef("dry run of %d rows, nothing written: %s", r.Rows, counts)
+	}
 }
 
 func explainReport(out *output, report tabular.Report) {

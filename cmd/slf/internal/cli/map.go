@@ -1,8 +1,11 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,8 +16,8 @@ import (
 )
 
 func mapCommand() *cobra.Command {
-	return group("map", "Map identities and rules to servers", forceable(mapSetCommand()), mapGetCommand(), forceable(mapDeleteCommand()), mapListCommand(),
-		mapImportCommand(),
+	return group("map", "Map identities and rules to servers", forceable(mapSetCommand()), mapGetCommand(), mapDeleteCommand(), mapListCommand(),
+		mapImportCommand(), mapDiffCommand(), mapUndoCommand(), mapHistoryCommand(),
 		exportCommand("Write the whole table to a file", func(s session, w io.Writer, format tabular.Format) error {
 			return s.client.ExportMappings(s.ctx, w, format)
 		}))
@@ -30,18 +33,23 @@ A row has a server (also pool, HSS) and any of aor (IMPU), imsi, msisdn, the two
 ends of a range, and user (IMPI). A row with several identities is one user.
 
 The whole file is checked first. Nothing is written if a row is bad, unless
---skip-invalid is given. An import that was interrupted is safe to run again.`,
+--skip-invalid is given. An import that was interrupted is safe to run again,
+and 'slf map undo' takes it back.`,
 		Example: `  slf map import table.csv --dry-run
   slf map import sims.xlsx --country-code 44
   slf map import sims.csv --column imsi='SIM identity' --column server=Site
   slf map import ranges.csv --column imsi_start=1 --column imsi_end=2 --column server=3`,
 	}
-	code := cmd.Flags().String("country-code", "", "the `digits` to put before national numbers, such as 44")
-	national := cmd.Flags().Bool("national", false,
-		"numbers without + or 00 are national, even if they start with that code")
-	return importCommand(cmd, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
-		options.CountryCode, options.National = *code, *national
-		return mapfile.Import(s.ctx, s.client, file, options)
+	var options mapfile.Options
+	var undo undoFlags
+	mapFlags(cmd, &options)
+	pruneFlags(cmd, &options)
+	cmd.Flags().BoolVar(&options.Force, forceFlag, false, "with --prune, delete even a surprising share")
+	undo.declare(cmd)
+	return importCommand(cmd, &options.ImportOptions, func(s session, file io.Reader) (mapfile.Report, error) {
+		return undo.journaled(s, "import of "+filepath.Base(s.args[0]), options, func(s session, options mapfile.Options) (mapfile.Report, error) {
+			return mapfile.Sync(s.ctx, s.client, file, options)
+		})
 	})
 }
 
@@ -103,15 +111,42 @@ func describeMiss(step locator.Step) string {
 }
 
 func mapDeleteCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "delete IDENTITY", Short: "Delete an entry; user:NAME takes its identities with it", Args: arguments(1, 1)}
+	cmd := &cobra.Command{
+		Use: "delete IDENTITY | --file FILE | FILTER...", Short: "Delete entries; user:NAME takes its identities with it", Args: arguments(0, 1),
+		Example: "  slf map delete sip:alice@example.com\n  slf map delete --file leavers.csv\n  slf map delete --prefix +1555 --server east --dry-run",
+	}
+	cmd.Flags().Bool(forceFlag, false, "even one entry that a shard's subscriber needs, or a surprising share of the table")
 	ifRevision := revisionFlag(cmd)
-	return showing(cmd, func(s session) (locator.Entry, error) {
-		return s.client.DeleteMapping(s.ctx, s.args[0], ifRevision())
-	}, func(out *output, e locator.Entry) {
-		for _, deleted := range append([]string{e.Identity}, e.Identities...) {
-			out.linef("deleted %s", deleted)
+	var bulk bulkDelete
+	bulk.declare(cmd)
+	return admin(cmd, func(s session) error {
+		ways := slices.DeleteFunc([]bool{len(s.args) == 1, bulk.path != "", bulk.isFiltered()}, func(given bool) bool { return !given })
+		switch {
+		case len(ways) != 1:
+			return fmt.Errorf("give one of: an identity, --file, or any of --prefix, --server and --search; usage: %s", cmd.UseLine())
+		case len(s.args) == 0 && ifRevision() != nil:
+			return errors.New("--if-revision is for one identity")
+		case len(s.args) == 0:
+			return bulk.run(s)
+		case bulk.options.DryRun:
+			return errors.New("--dry-run is for a file or a filter; 'slf map get' shows one entry")
 		}
+		entry, err := s.client.DeleteMapping(s.ctx, s.args[0], ifRevision())
+		if err != nil {
+			return err
+		}
+		return show(s.output, entry, func(e locator.Entry) {
+			for _, deleted := range append([]string{e.Identity}, e.Identities...) {
+				s.linef("deleted %s", deleted)
+			}
+		})
 	})
+}
+
+func filterFlags(cmd *cobra.Command, query *locator.ListQuery) {
+	cmd.Flags().StringVar(&query.Prefix, "prefix", "", "only identities that start so, with or without their scheme, such as +1555 or sip:alice")
+	cmd.Flags().StringVar(&query.Server, "server", "", "only entries on this pool")
+	cmd.Flags().StringVar(&query.Search, "search", "", "only entries that have this `text` in their identity or user")
 }
 
 func pageFlags(cmd *cobra.Command, limit *int, after *string) {
@@ -130,8 +165,8 @@ func mapListCommand() *cobra.Command {
 	var query locator.ListQuery
 	cmd := &cobra.Command{Use: "list", Short: "List one page of the table", Args: cobra.NoArgs}
 	pageFlags(cmd, &query.Limit, &query.After)
-	cmd.Flags().StringVar(&query.Prefix, "prefix", "", "only identities that start so, with or without their scheme, such as +1555 or sip:alice")
-	cmd.Flags().StringVar(&query.Server, "server", "", "only entries on this pool")
+	filterFlags(cmd, &query)
+	cmd.Flags().BoolVar(&query.Rules, "rules", false, "only rules")
 	return showing(cmd, func(s session) (locator.Page, error) { return s.client.ListMappings(s.ctx, query) }, func(out *output, page locator.Page) {
 		out.row("IDENTITY", "SERVER", "USER", "REVISION")
 		for _, e := range page.Entries {

@@ -59,9 +59,13 @@ func moveFromHere(s session, request locator.JobRequest, dryRun bool) error {
 	progress, endProgress := s.progress()
 	move := shards.MoveOf(request)
 	move.DryRun, move.Progress = dryRun, progress
-	report, err := withDirectory(s, func(d *shards.Directory) (shards.MoveReport, error) {
+	report, err := withDirectory(s, func(d *shards.Directory) (report shards.MoveReport, err error) {
 		if request.Drain {
 			return d.Drain(s.ctx, move)
+		}
+		move.Users, err = d.NamesOf(s.ctx, move.Users)
+		if err != nil {
+			return report, err
 		}
 		return d.Move(s.ctx, move)
 	})

@@ -21,13 +21,13 @@ const (
 	settingsNotice = "\n\nEach flag is also a variable (--data-dir is SLF_DATA_DIR) and a key of the config\nfile. A flag beats a variable, which beats the file."
 )
 
-func locatorCommand() *cobra.Command {
+func locatorCommand() nodeCommand {
 	var mode node.Locator
 	cmd := &cobra.Command{
 		Use: locator.Mode, Short: "Run a locator node",
 		Long: "Run a locator node. With an empty data directory and no --join, it is a cluster\nof one." + settingsNotice,
 	}
-	return nodeCommand(cmd, &mode, 0, func(f *pflag.FlagSet) {
+	return newNodeCommand(cmd, &mode, 0, locatorCommand, func(f *pflag.FlagSet) {
 		f.TextVar(&mode.Usage, "redirect-usage", wire.AllUser, "the Redirect-Host-Usage of redirects")
 		f.DurationVar(&mode.CacheTime, "redirect-cache-time", agent.DefaultCacheTime, "the Redirect-Max-Cache-Time of redirects")
 		f.StringSliceVar(&mode.BareHostPeers, "bare-host-peer", nil, "`peers` that get Redirect-Host as a name, not a URI (as for --allow-peer)")
@@ -40,13 +40,13 @@ func locatorCommand() *cobra.Command {
 	})
 }
 
-func serverCommand() *cobra.Command {
+func serverCommand() nodeCommand {
 	var mode node.Server
 	cmd := &cobra.Command{
 		Use: sipapp.Mode, Short: "Run a node of an RFC 4740 and Cx server",
 		Long: "Run a node of an RFC 4740 and Cx server. One cluster of these is one shard.\nWith an empty data directory and no --join, it is a cluster of one." + settingsNotice,
 	}
-	return nodeCommand(cmd, &mode, 1, func(f *pflag.FlagSet) {
+	return newNodeCommand(cmd, &mode, 1, serverCommand, func(f *pflag.FlagSet) {
 		d := sipapp.DefaultConfig("")
 		f.StringSliceVar(&mode.OtherRealms, "other-realm", nil, "a further `realm` to serve; repeats")
 		f.BoolVar(&mode.RequireUserName, "require-user-name", false, "answer 4013 to a UAR, SAR or MAR without a User-Name")
@@ -66,9 +66,15 @@ func serverCommand() *cobra.Command {
 	})
 }
 
-// nodeCommand gives cmd the flags that all nodes have. Their ports are offset
+// nodeCommand runs a node. prepare checks the settings that its flags have.
+type nodeCommand struct {
+	*cobra.Command
+	prepare func() (*node.Plan, error)
+}
+
+// newNodeCommand gives cmd the flags that all nodes have. Their ports are offset
 // from the locator's, so that each mode's defaults work on one machine.
-func nodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, modeFlags func(*pflag.FlagSet)) *cobra.Command {
+func newNodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, again func() nodeCommand, modeFlags func(*pflag.FlagSet)) nodeCommand {
 	s := node.Settings{Version: programVersion()}
 	loopback := func(port int) string { return fmt.Sprintf("127.0.0.1:%d", port+portOffset) }
 	settings(cmd.Flags(), func(f *pflag.FlagSet) {
@@ -84,16 +90,29 @@ func nodeCommand(cmd *cobra.Command, mode node.Mode, portOffset int, modeFlags f
 		peerFlags(f, &s)
 		logFlags(f, &s)
 		f.StringVar(&s.AuditLog, "audit-log", "", "`file` to which who changed what is appended, as JSON (default: the log)")
+		f.StringVar(&s.Backups.Dir, "backup-dir", "", "`directory` into which the node saves backups by itself")
+		f.DurationVar(&s.Backups.Interval, "backup-interval", 24*time.Hour, "how often it does")
+		f.IntVar(&s.Backups.Keep, "backup-keep", 7, "how many of them are kept")
 		f.DurationVar(&s.ShutdownTimeout, "shutdown-timeout", 15*time.Second, "how long a clean stop may take")
 	})
+	prepare := func() (*node.Plan, error) {
+		plan, err := node.Prepare(s, mode, cmd.ErrOrStderr())
+		return plan, withSources(cmd.Flags(), err)
+	}
 	var plan *node.Plan
 	cmd.Args = cobra.NoArgs
-	cmd.PreRunE = func(cmd *cobra.Command, _ []string) (err error) {
-		plan, err = node.Prepare(s, mode, cmd.ErrOrStderr())
+	cmd.PreRunE = func(*cobra.Command, []string) (err error) {
+		plan, err = prepare()
+		if err == nil {
+			warnOfOverruled(cmd.Flags(), plan)
+		}
 		return err
 	}
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return plan.Run(cmd.Context()) }
-	return cmd
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		plan.Reread = func() (*node.Plan, []string, error) { return reread(cmd, again()) }
+		return withSources(cmd.Flags(), plan.Run(cmd.Context()))
+	}
+	return nodeCommand{cmd, prepare}
 }
 
 func configFileFlag(f *pflag.FlagSet) {

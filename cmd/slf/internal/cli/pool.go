@@ -1,15 +1,22 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/diameter-slf/slf/api"
+	"github.com/diameter-slf/slf/api/shards"
+	"github.com/diameter-slf/slf/cmd/slf/internal/node"
 	"github.com/diameter-slf/slf/locator"
 	"github.com/diameter-slf/slf/peering"
+	"github.com/diameter-slf/slf/sipapp"
 )
 
 func poolCommand() *cobra.Command {
@@ -48,13 +55,46 @@ func poolSetCommand() *cobra.Command {
 			return locator.PoolStatus{}, err
 		}
 		if cmd.Flags().Changed("shard-api") {
+			for i, address := range *shardAPI {
+				(*shardAPI)[i] = node.WithPort(address, defaultServerAPI)
+			}
 			change.API = shardAPI
 		}
 		if cmd.Flags().Changed("weight") {
 			change.Weight = weight
 		}
-		return s.client.SetPool(s.ctx, change)
+		pool, err := s.client.SetPool(s.ctx, change)
+		if err == nil && change.API != nil {
+			s.warnOfNoShard(pool.API)
+		}
+		return pool, err
 	}, showPool)
+}
+
+// warnOfNoShard only warns, since a shard may be named before it runs, or be out of the CLI's reach.
+func (s session) warnOfNoShard(addresses []string) {
+	ctx, cancel := context.WithTimeout(s.ctx, time.Second)
+	defer cancel()
+	troubles := make([]error, len(addresses))
+	var asking sync.WaitGroup
+	for i, address := range addresses {
+		asking.Go(func() {
+			config := s.config
+			config.Addresses, config.Patience = []string{address}, -1
+			client, err := api.NewClient(config)
+			if err == nil {
+				defer client.Close()
+				_, err = describeMember(session{ctx: ctx}, shards.Shard{Client: client}, sipapp.Mode)
+			}
+			troubles[i] = err
+		})
+	}
+	asking.Wait()
+	for _, trouble := range troubles {
+		if trouble != nil {
+			s.notef("warning: --shard-api: %v", trouble)
+		}
+	}
 }
 
 func showPool(out *output, p locator.PoolStatus) {

@@ -17,12 +17,13 @@ type restoredAll struct {
 	Audit shards.AuditReport `json:"audit"`
 }
 
-func restoreAll(s session, dir string, dryRun bool) error {
+func (r restoring) restoreAll(dir string) error {
+	s := r.session
 	m, err := readManifest(s, dir)
 	if err != nil {
 		return fmt.Errorf("nothing was changed: %w", err)
 	}
-	if dryRun {
+	if r.dryRun {
 		return show(s.output, m, func(m manifest) {
 			s.showManifest(m)
 			s.linef("the files are intact")
@@ -31,6 +32,9 @@ func restoreAll(s session, dir string, dryRun bool) error {
 	dialer := api.NewDialer(s.config)
 	defer dialer.Close()
 	targets, others, err := chooseTargets(s, dialer, m)
+	if err == nil {
+		err = r.prepareAll(m, targets)
+	}
 	if err != nil {
 		return fmt.Errorf("nothing was changed: %w", err)
 	}
@@ -48,6 +52,24 @@ func restoreAll(s session, dir string, dryRun bool) error {
 		s.linef("restored a locator and %d shards", len(r.Shards))
 		s.showAudit(r.Audit)
 	}))
+}
+
+// prepareAll shows both sides of each cluster, asks, and keeps what they hold.
+func (r restoring) prepareAll(m manifest, targets []member) error {
+	held, err := r.compare("", m.Locator.BackupInfo, r.client)
+	for i := 0; i < len(targets) && err == nil; i++ {
+		_, err = r.compare(m.Shards[i].Pool.Name, m.Shards[i].BackupInfo, targets[i].Client)
+	}
+	if err == nil {
+		err = r.confirm()
+	}
+	if err != nil {
+		return err
+	}
+	return r.keep(held, func(dir string) error {
+		_, err := saveAll(r.session, dir)
+		return err
+	})
 }
 
 // chooseTargets returns where each saved shard goes, and the shards that the backup does not

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 )
@@ -30,13 +31,13 @@ func Root() *cobra.Command {
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return applySettings(cmd.Flags()) },
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
+		return fmt.Errorf("%w; see '%s --help'", plainly(err), cmd.CommandPath())
 	})
 	for _, section := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Run", []*cobra.Command{locatorCommand(), serverCommand(), gatewayCommand(), demoCommand()}},
+		{"Run", []*cobra.Command{locatorCommand().Command, serverCommand().Command, gatewayCommand(), demoCommand()}},
 		{"Provision", []*cobra.Command{mapCommand(), poolCommand(), hostCommand(), routeCommand(), subscriberCommand(), filterCommand(), moveCommand(), jobCommand(), auditCommand()}},
 		{"Signal", []*cobra.Command{sessionCommand(), groupCommand(), callsCommand(), noticesCommand()}},
 		{"Observe", []*cobra.Command{queryCommand(), traceCommand(), peersCommand(), benchCommand()}},
@@ -53,9 +54,22 @@ func Root() *cobra.Command {
 
 // group returns a command that only holds others, and fails on one that it lacks.
 func group(use, short string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd := &cobra.Command{Use: use, Short: short, Args: noOtherCommand, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd.SuggestionsMinimumDistance = 2
+	cmd.FParseErrWhitelist.UnknownFlags = true // they are those of the command that was meant
 	cmd.AddCommand(commands...)
 	return cmd
+}
+
+func noOtherCommand(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	advice := fmt.Sprintf("see '%s --help'", cmd.CommandPath())
+	if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
+		advice = fmt.Sprintf("did you mean '%s %s'?", cmd.CommandPath(), strings.Join(similar, "' or '"))
+	}
+	return fmt.Errorf("unknown command %.80q for %q; %s", args[0], cmd.CommandPath(), advice)
 }
 
 // arguments checks their number, and shows the command's form if it is wrong.

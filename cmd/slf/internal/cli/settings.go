@@ -1,20 +1,23 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
-	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"go.yaml.in/yaml/v3"
 )
 
 const (
 	settingAnnotation = "setting"
-	configFlag        = "config"
-	maxConfigFile     = 1 << 20
+	// variableAnnotation names a further variable, which beats the flag's own.
+	variableAnnotation = "variable"
+	// overruledAnnotation has the place in the config file of a value that a variable has beaten.
+	overruledAnnotation = "overruled"
+	configFlag          = "config"
 )
 
 // settings declares flags that may also come from the environment or a config file.
@@ -35,12 +38,36 @@ func variableOf(flag *pflag.Flag) string {
 	return "SLF_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 }
 
+// sourceOf says where a setting's value has come from.
+func sourceOf(flag *pflag.Flag) string {
+	switch source := flag.Annotations[settingAnnotation]; {
+	case len(source) > 0:
+		return source[0]
+	case flag.Changed:
+		return fromFlag
+	default:
+		return fromDefault
+	}
+}
+
+const fromFlag, fromDefault = "flag", "default"
+
+func noteSource(flag *pflag.Flag, source string) {
+	flag.Annotations[settingAnnotation] = []string{source}
+}
+
 // applySettings fills the flags that were not given from SLF_* variables, and then from the config file.
 func applySettings(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
-		if value := os.Getenv(variableOf(flag)); value != "" && isSetting(flag) && !flag.Changed {
-			if setErr := flags.Set(flag.Name, value); setErr != nil {
-				err = errors.Join(err, fmt.Errorf("%s: %w", variableOf(flag), setErr))
+		if !isSetting(flag) {
+			return
+		}
+		for _, variable := range append(flag.Annotations[variableAnnotation], variableOf(flag)) {
+			if value := os.Getenv(variable); value != "" && !flag.Changed {
+				noteSource(flag, variable)
+				if problem := set(flags, flag, value); problem != nil {
+					err = errors.Join(err, fmt.Errorf("%s: %w", variable, problem))
+				}
 			}
 		}
 	})
@@ -50,68 +77,54 @@ func applySettings(flags *pflag.FlagSet) (err error) {
 	return err
 }
 
-func applyConfigFile(flags *pflag.FlagSet, path string) error {
-	text, err := os.ReadFile(path)
-	if err != nil {
+var truths = map[string]string{"yes": "true", "y": "true", "on": "true", "no": "false", "n": "false", "off": "false"}
+
+func set(flags *pflag.FlagSet, flag *pflag.Flag, value string) error {
+	if flag.Value.Type() == "bool" {
+		value = cmp.Or(truths[strings.ToLower(value)], value)
+	}
+	return plainly(flags.Set(flag.Name, value))
+}
+
+// plainly says what a flag takes, in place of the error of Go's parser.
+func plainly(err error) error {
+	invalid, isInvalid := errors.AsType[*pflag.InvalidValueError](err)
+	if !isInvalid {
 		return err
-	} else if len(text) > maxConfigFile {
-		return fmt.Errorf("%s is longer than %d bytes", path, maxConfigFile)
 	}
-	var document yaml.Node
-	if err := yaml.Unmarshal(text, &document); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	} else if len(document.Content) == 0 {
+	const whole = "a whole number"
+	takes := map[string]string{
+		"bool": "true or false", "duration": "a time with its unit, such as 500ms, 30s or 1h30m",
+		"int": whole, "uint32": whole + " from 0 up", "uint64": whole + " from 0 up",
+	}[invalid.GetFlag().Value.Type()]
+	if takes == "" {
+		return err
+	}
+	return fmt.Errorf("--%s takes %s, and not %.80q", invalid.GetFlag().Name, takes, invalid.GetValue())
+}
+
+// withSources adds to an error the source of each setting that it may be about, but for flags, which are in sight.
+func withSources(flags *pflag.FlagSet, err error) error {
+	if err == nil {
 		return nil
-	} else if document.Content[0].Kind != yaml.MappingNode {
-		return fmt.Errorf("%s must hold lines of the form 'setting: value'", path)
 	}
-	seen := map[string]bool{}
-	for pairs := document.Content[0].Content; len(pairs) > 0; pairs = pairs[2:] {
-		name := strings.ReplaceAll(pairs[0].Value, "_", "-")
-		flag := flags.Lookup(name)
-		var problem error
-		switch {
-		case flag == nil || !isSetting(flag) || name == configFlag:
-			problem = errors.New("no such setting; the settings are named as the command's flags")
-		case seen[name]:
-			problem = errors.New("it is set twice")
-		case !flag.Changed:
-			problem = setFromYAML(flags, flag, pairs[1])
+	text := err.Error()
+	flags.VisitAll(func(flag *pflag.Flag) {
+		source := sourceOf(flag)
+		isNamed := func(value string) bool {
+			return len(value) > 1 && strings.Contains(text, strings.TrimPrefix(value, "tcp://"))
 		}
-		if seen[name] = true; problem != nil {
-			err = errors.Join(err, fmt.Errorf("%s, line %d: %s: %w", path, pairs[0].Line, pairs[0].Value, problem))
+		isMeant := isNamed("--"+flag.Name) || slices.ContainsFunc(valuesOf(flag), isNamed) || flag.Name == "api" && isNamed("API")
+		if source != fromFlag && source != fromDefault && isMeant {
+			err = fmt.Errorf("%w\n%s is %q, from %s", err, flag.Name, strings.Join(valuesOf(flag), ","), source)
 		}
-	}
+	})
 	return err
 }
 
-func setFromYAML(flags *pflag.FlagSet, flag *pflag.Flag, value *yaml.Node) error {
-	values := []*yaml.Node{value}
-	if _, isList := flag.Value.(pflag.SliceValue); isList && value.Kind == yaml.SequenceNode {
-		values = value.Content
+func valuesOf(flag *pflag.Flag) []string {
+	if list, isList := flag.Value.(pflag.SliceValue); isList {
+		return list.GetSlice()
 	}
-	for _, v := range values {
-		if v.Kind != yaml.ScalarNode || v.Tag == "!!null" {
-			return fmt.Errorf("it takes a value of type %s", flag.Value.Type())
-		}
-		if err := flags.Set(flag.Name, v.Value); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func configCommand() *cobra.Command {
-	return group("config", "Check a node's configuration", group("check", "Check a node's config file, variables and flags without starting it",
-		checkCommand(locatorCommand()), checkCommand(serverCommand())))
-}
-
-// checkCommand is a node's command, made to stop short of running.
-func checkCommand(node *cobra.Command) *cobra.Command {
-	node.Short, node.Long, node.Example = "Check the settings of 'slf "+node.Name()+"'", "", "  slf config check "+node.Name()+" --config slf.yaml"
-	node.RunE = func(cmd *cobra.Command, _ []string) error {
-		_, err := fmt.Fprintln(cmd.OutOrStdout(), "the configuration is valid")
-		return err
-	}
-	return node
+	return []string{flag.Value.String()}
 }

@@ -25,11 +25,15 @@ func withDirectory[T any](s session, f func(*shards.Directory) (T, error)) (resu
 	return f(directory)
 }
 
-// atOwner runs f on the shard that has the user.
-func atOwner[T any](s session, user string, f func(shards.Shard) (T, error)) (T, error) {
+// atOwner runs f on the shard that has the user with this name or identity.
+func atOwner[T any](s session, user string, f func(shard shards.Shard, name string) (T, error)) (T, error) {
 	return withDirectory(s, func(d *shards.Directory) (result T, err error) {
-		err = d.AtOwner(s.ctx, user, func(shard shards.Shard) (err error) {
-			result, err = f(shard)
+		name, err := d.NameOf(s.ctx, user)
+		if err != nil {
+			return result, err
+		}
+		err = d.AtOwner(s.ctx, name, func(shard shards.Shard) (err error) {
+			result, err = f(shard, name)
 			return err
 		})
 		return result, err

@@ -14,6 +14,8 @@ import (
 
 	"github.com/diameter-slf/slf/api"
 	"github.com/diameter-slf/slf/api/shards"
+	"github.com/diameter-slf/slf/internal/textfile"
+	"github.com/diameter-slf/slf/locator/mapfile"
 	"github.com/diameter-slf/slf/locator/tabular"
 	"github.com/diameter-slf/slf/sipapp"
 	"github.com/diameter-slf/slf/sipapp/model"
@@ -30,6 +32,8 @@ func subscriberCommand() *cobra.Command {
 		return err
 	})
 	only = shardFlag(export, onlyThisShard)
+	list := &cobra.Command{Use: "list", Short: "List one page of subscribers"}
+	search := list.Flags().String("search", "", "only those that have this `text` in their name or an AOR")
 	return group("subscriber", "Provision subscribers, on a server or through a locator",
 		changeCommand(model.Create, &cobra.Command{
 			Use: "add NAME --aor URI...", Short: "Add a subscriber; through a locator, also place and map it",
@@ -41,15 +45,16 @@ func subscriberCommand() *cobra.Command {
 		}),
 		showing(&cobra.Command{Use: "get NAME", Short: "Show a subscriber, its registration, and its latest notices", Args: arguments(1, 1)},
 			func(s session) (model.Detail, error) {
-				return atOwner(s, s.args[0], func(shard shards.Shard) (model.Detail, error) {
-					detail, err := shard.Subscriber(s.ctx, s.args[0])
+				return atOwner(s, s.args[0], func(shard shards.Shard, name string) (model.Detail, error) {
+					detail, err := shard.Subscriber(s.ctx, name)
 					detail.Shard = shard.Name
 					return detail, err
 				})
 			}, showSubscriber),
 		subscriberDeleteCommand(), deregisterCommand(), deregisterServerCommand(),
-		listCommand(&cobra.Command{Use: "list", Short: "List one page of subscribers"},
+		listCommand(list,
 			func(ctx context.Context, shard shards.Shard, q sipapp.PageQuery) (model.Page[model.Summary], error) {
+				q.Search = *search
 				return shard.Subscribers(ctx, q)
 			},
 			[]string{"NAME", "AORS", "REGISTERED", "SIP SERVER"}, func(s model.Summary) []string {
@@ -81,9 +86,11 @@ then the user username@domain, in the Digest realm domain.`,
 	f.StringVar(&meaning.Table, "table", "subscriber", "the `table` to read from an SQL dump")
 	f.StringSliceVar(&meaning.Header, "header", nil, "the `names` of the columns, for a file that has no header")
 	f.StringSliceVar(&meaning.IgnoreColumns, "ignore-column", nil, "the `name` of a column that is not to be read")
-	return importCommand(cmd, func(s session, file io.Reader, options tabular.ImportOptions) (tabular.Report, error) {
-		return withDirectory(s, func(d *shards.Directory) (tabular.Report, error) {
-			return d.ImportWith(s.ctx, file, *placeOn, options, meaning)
+	var options tabular.ImportOptions
+	return importCommand(cmd, &options, func(s session, file io.Reader) (mapfile.Report, error) {
+		return withDirectory(s, func(d *shards.Directory) (report mapfile.Report, err error) {
+			report.Report, err = d.ImportWith(s.ctx, file, *placeOn, options, meaning)
+			return report, err
 		})
 	})
 }
@@ -140,6 +147,12 @@ func changeCommand(intent model.Intent, cmd *cobra.Command) *cobra.Command {
 			return placed, err
 		}
 		return withDirectory(s, func(d *shards.Directory) (shards.Placed, error) {
+			if intent == model.Update {
+				change.Name, err = d.NameOf(s.ctx, change.Name)
+			}
+			if err != nil {
+				return placed, err
+			}
 			all, err := d.Provision(s.ctx, []model.Change{change}, *shard, false)
 			if err != nil {
 				return placed, err
@@ -164,10 +177,11 @@ func setField(s *model.Subscriber, field model.Field, single string, repeated *[
 		} else if !found {
 			return fmt.Errorf("--profile %q is not TYPE=FILE", pair)
 		}
-		data, err := os.ReadFile(path)
-		if s.Profiles = append(s.Profiles, model.Profile{Type: kind, Data: data}); err != nil {
-			return err
+		data, err := textfile.ReadBytes(path, model.MaxProfileBytes)
+		if err != nil {
+			return fmt.Errorf("--profile: %w", err)
 		}
+		s.Profiles = append(s.Profiles, model.Profile{Type: kind, Data: data})
 	}
 	return nil
 }
@@ -226,7 +240,11 @@ func subscriberDeleteCommand() *cobra.Command {
 	await := outcomeFlag(cmd, singleOutcomeWait)
 	return showing(cmd, func(s session) ([]model.Notice, error) {
 		return withDirectory(s, func(d *shards.Directory) ([]model.Notice, error) {
-			shard, notices, err := d.Delete(s.ctx, s.args[0])
+			name, err := d.NameOf(s.ctx, s.args[0])
+			if err != nil {
+				return nil, err
+			}
+			shard, notices, err := d.Delete(s.ctx, name)
 			if err != nil {
 				return nil, err
 			}
