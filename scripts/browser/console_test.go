@@ -1,24 +1,13 @@
 //go:build browser
 
-// Package browser tests the console in headless Chromium. Run it with 'make browser'.
 package browser
 
 import (
-	"cmp"
-	"context"
 	"fmt"
 	"net/netip"
 	"net/url"
-	"os"
-	"path/filepath"
-	"regexp"
-	"strings"
 	"testing"
 
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/cdproto/network"
-	"github.com/chromedp/cdproto/page"
-	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
 	"github.com/diameter-slf/slf/peering/wire"
@@ -27,114 +16,124 @@ import (
 	"github.com/diameter-slf/slf/sipapp/sipclient"
 )
 
-func TestMain(m *testing.M) { os.Exit(harness.Main(m)) }
-
 const hostile = `<img src=x onerror=alert(1)><script>alert(2)</script>`
 
-type tab struct {
-	t   *testing.T
-	ctx context.Context
-}
-
-// open fails the test if the page throws, opens a dialog, or asks for anything from elsewhere.
-func open(t *testing.T, node *harness.Node) tab {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.DisableGPU, chromedp.WindowSize(1280, 900),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
-	ctx, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
-	ctx, _ = chromedp.NewContext(ctx)
-	home, mishaps := "http://"+node.API+"/", &Output{}
-	t.Cleanup(func() {
-		Check(t, chromedp.Cancel(ctx))
-		stopBrowser()
-		Equal(t, "what went wrong in the page", mishaps.String(), "")
-	})
-	chromedp.ListenTarget(ctx, func(event any) {
-		switch e := event.(type) {
-		case *runtime.EventExceptionThrown:
-			Must(fmt.Fprintln(mishaps, e.ExceptionDetails))
-		case *page.EventJavascriptDialogOpening:
-			Must(fmt.Fprintln(mishaps, "a dialog:", e.Message))
-		case *network.EventRequestWillBeSent:
-			if !strings.HasPrefix(e.Request.URL, home) && !strings.HasPrefix(e.Request.URL, "data:") {
-				Must(fmt.Fprintln(mishaps, "a request for", e.Request.URL))
-			}
-		}
-	})
-	Check(t, chromedp.Run(ctx, chromedp.Navigate(home)))
-	return tab{t, ctx}
-}
-
-func (b tab) do(actions ...chromedp.Action) {
-	b.t.Helper()
-	ctx, cancel := context.WithTimeout(b.ctx, Patience)
-	defer cancel()
-	Check(b.t, chromedp.Run(ctx, actions...))
-}
-
-func (b tab) matches(id, pattern string) {
-	b.t.Helper()
-	Eventually(b.t, id+" to show "+pattern, func() error {
-		var text string
-		if b.do(chromedp.Text(id, &text, chromedp.ByID)); !regexp.MustCompile(pattern).MatchString(text) {
-			return fmt.Errorf("it shows %q", text)
-		}
-		return nil
-	})
-}
-
-func (b tab) shows(id string, parts ...string) {
-	b.t.Helper()
-	for _, part := range parts {
-		b.matches(id, regexp.QuoteMeta(part))
+// deployment is three locators that probe their hosts, and two shards with 400 subscribers.
+func deployment(t *testing.T) (locators harness.Cluster, west *harness.Node) {
+	locators = harness.NewCluster(t, "locator", "sl%d.example.com", 3, "--probe-hosts").Found()
+	locators.AwaitRoles(3, 0)
+	east := harness.NewNode(t, "server", "east.example.com").Start().Ready()
+	west = harness.NewNode(t, "server", "west.example.com").Start().Ready()
+	locators[0].AddShard("east", east)
+	locators[0].AddShard("west", west)
+	var names []string
+	for i := range 400 {
+		names = append(names, fmt.Sprintf("u%03d", i))
 	}
+	locators[0].Import(names)
+	sip := harness.NewSIPServer(t, "registrar", sipclient.Options{}, locators[0].URI())
+	for _, name := range names[:250] {
+		Check(t, sip.Enrol(t.Context(), name))
+	}
+	return locators, west
 }
 
-func (b tab) enter(id, text string) {
-	b.t.Helper()
-	b.do(chromedp.WaitVisible(id, chromedp.ByID), chromedp.Evaluate(fmt.Sprintf("document.getElementById(%q).value = ''", id), nil), chromedp.SendKeys(id, text+"\r", chromedp.ByID))
-}
+func TestOverview(t *testing.T) {
+	locators, west := deployment(t)
+	node := locators[0]
+	for _, at := range locators[1:] { // one in twenty is unknown
+		harness.Start(t, harness.Binary, "bench", "--peer", at.URI(), "--aor", harness.AOR("u###"), "--count", "420", "--rate", "2000", "--duration", "2m")
+	}
+	node.CLI("move", "--from", "east", "--share", "90%", "--to", "west", "--rate", "2", "--detach").OK()
+	b := open(t, node)
+	b.shows("health", "Healthy: 5 of 5 nodes are ready")
+	b.shows("nodes", "locator sl1.example.com ready", "sl3.example.com ready", "shard west west.example.com ready leader")
+	b.matches("totals", `400 Mappings 40\d Subscribers 25\d Registered`)
+	b.matches("pools", `east \d+ \d+ \d+ aaa://\S+ healthy`)
+	b.matches("jobs", `from east to west running [1-9]\d+ of 1\d\d`)
+	b.matches("traffic", `−\d min.*now redirected [1-9].* unknown user [1-9]\d* failed 0`)
+	b.matches("latency", `median \d+ .s 99% \d+ .s`)
+	b.inspect("overview")
 
-func (b tab) screenshot(name string) {
-	var png []byte
-	b.do(chromedp.FullScreenshot(&png, 100))
-	Check(b.t, os.WriteFile(filepath.Join(cmp.Or(os.Getenv("TEST_SLF_SCREENSHOTS"), b.t.TempDir()), name), png, 0o644))
-}
-
-func TestLocatorConsole(t *testing.T) {
-	nodes := harness.NewCluster(t, "locator", "sl%d.example.com", 3).Found()
-	nodes.AwaitRoles(3, 0)
-	node, hostileAOR := nodes[0], "sip:"+url.PathEscape(hostile)+"@example.com"
-	node.CLI("pool", "set", "east", "aaa://hss1.example.com", "aaa://hss2.example.com").OK()
-	node.CLI("map", "set", hostileAOR, "east", "--user", "<b>bold</b>").OK()
-	node.CLI("map", "set", "tel:+15550*", "aaa://hss3.example.com").OK()
 	p := DialRaw(t, node.Diameter, "client.example.com")
 	p.Ask(p.Request(wire.AppBase, wire.CapabilitiesExchange, wire.Address(wire.HostIPAddress, netip.MustParseAddr("127.0.0.1")),
 		wire.Uint32(wire.VendorID, wire.Vendor(0)), wire.Text(wire.ProductName, hostile), wire.Uint32(wire.AuthApplicationID, wire.AppSIP)))
 	named := DialRaw(t, node.Diameter, hostile)
 	Equal(t, "the CEA for a name that is markup", named.Ask(named.CER(wire.Uint32(wire.AuthApplicationID, wire.AppSIP))).Result(), wire.InvalidAVPValue)
-	harness.Start(t, harness.Binary, "bench", "--peer", node.URI(), "--aor", "tel:+1555##", "--count", "12", "--duration", "1m")
-
-	b := open(t, node)
-	b.shows("nodes", "sl1.example.com\tready", "sl3.example.com\tready", "leader")
-	b.shows("pools", "east\t1\t1", "aaa://hss2.example.com")
 	b.shows("peers", "client.example.com", hostile)
-	b.matches("legend", `redirected [1-9].*\ssucceeded 0\srefused [1-9]`)
-	b.enter("identity", "<sip:+1-555-0100@example.org;user=phone>")
-	b.shows("explanation", "narrowest number rule", "tel:+15550*", "aaa://hss3.example.com")
-	b.enter("identity", hostile)
-	b.shows("explanation", "No answer")
-	b.enter("identity", hostileAOR)
-	b.shows("explanation", "an entry of its own", "<b>bold</b>")
-	nodes[2].Kill()
+	b.do(chromedp.Evaluate(`document.querySelector("#pools a").focus()`, nil))
+	locators[2].Kill()
+	west.Kill()
+	b.shows("health", "Needs attention", "sl3.example.com", "shard west: ", "pool west: ")
 	b.shows("nodes", "unreachable")
-	var injected int
-	b.do(chromedp.Evaluate(`document.querySelectorAll("body img, body script, body b").length`, &injected))
-	Equal(t, "elements made from users' text", injected, 0)
-	b.screenshot("console.png")
-	b.do(chromedp.EmulateViewport(420, 800), emulation.SetEmulatedMedia().WithFeatures([]*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: "dark"}}))
-	b.screenshot("console-narrow.png")
+	b.holds("the focus to outlive a refresh", `document.activeElement.matches("#pools a")`)
+	b.inspect("trouble")
+	locators[1].Kill()
+	b.shows("health", "quorum")
 	node.Kill()
 	b.shows("trouble", "may be old")
+}
+
+func TestBrowsingTheTable(t *testing.T) {
+	locators, _ := deployment(t)
+	node, hostileAOR := locators[0], "sip:"+url.PathEscape(hostile)+"@example.com"
+	const rule, name = "sip:a!.*<b>!@example.com", "<b>bold</b>"
+	node.Feed(harness.Password, "subscriber", "add", name, "--aor", hostileAOR, "--password-stdin").OK()
+	node.CLI("map", "set", "tel:+15550*", "aaa://hss3.example.com").OK()
+	node.CLI("map", "set", rule, "east").OK()
+	node.CLI("map", "import", harness.WriteFile(t, "<img src=x>.csv", "tel:+4420,east\n")).OK()
+	node.CLI("route", "set", "example.net", "redirect", "west").OK()
+	node.CLI("route", "set", "example.org", "redirect", "east").OK()
+
+	b := open(t, node)
+	b.follow("Look-up")
+	b.enter("identity", "<sip:+1-555-0100@example.org;user=phone>")
+	b.shows("lookup", "narrowest number rule", "tel:+15550*", "aaa://hss3.example.com")
+	b.enter("identity", hostile)
+	b.shows("lookup", "No answer")
+	b.enter("identity", hostileAOR)
+	b.shows("lookup", "an entry of its own", "Subscriber "+name)
+	b.inspect("lookup")
+
+	b.follow("Entries")
+	b.follow("Next page")
+	b.shows("entries", "First page")
+	b.enter("server", hostile)
+	b.shows("entries", "pool")
+	b.holds("no rows", `!document.querySelector("tbody")`)
+	b.enter("server", "")
+	b.holds("rows", `document.querySelector("tbody")`)
+	b.enter("search", "<B>")
+	b.shows("entries", "user:"+name)
+	b.holds("only those", `document.querySelectorAll("tbody tr").length === 3`)
+	b.inspect("entries")
+
+	var shared string
+	b.do(chromedp.Location(&shared))
+	other := open(t, node)
+	other.do(chromedp.Evaluate(fmt.Sprintf("location.href = %q; location.reload()", shared), nil))
+	other.shows("entries", "user:"+name)
+
+	b.follow("Rules")
+	b.shows("rules", "tel:+15550*", "<b>")
+	b.inspect("rules")
+	b.follow("Routes")
+	b.shows("routes", "example.org any redirect east")
+	b.enter("search", "NET")
+	b.matches("routes", `Pool example.net any redirect west$`)
+	b.inspect("routes")
+	b.follow("History")
+	b.shows("history", "anonymous at 127.0.0.1", "route example.net", "tel:+4420 nothing → east, by import of <img src=x>.csv", name)
+	b.inspect("history")
+	b.follow("tel:+4420")
+	b.holds("only its lines", `document.querySelectorAll("tbody tr").length === 1`)
+	b.do(chromedp.Evaluate("history.back()", nil))
+	b.shows("history", "route example.net")
+	b.follow("Subscribers")
+	b.shows("subscribers", "yes sip:registrar.example.com")
+	b.enter("search", "bold")
+	b.matches("subscribers", `SIP server <b>bold</b> \S+ no$`)
+	b.inspect("subscribers")
 }
 
 func TestServerConsoleWithTokens(t *testing.T) {
@@ -147,8 +146,10 @@ func TestServerConsoleWithTokens(t *testing.T) {
 	b.enter("token", "not-a-token-of-this-node")
 	b.shows("trouble", "the token is not known")
 	b.enter("token", read)
-	b.shows("nodes", "hss.example.com\tready")
-	b.enter("identity", "alice")
-	b.shows("explanation", "sip:registrar.example.com")
-	b.screenshot("console-server.png")
+	b.shows("nodes", "hss.example.com ready")
+	b.shows("totals", "1 Subscribers 1 Registered")
+	b.inspect("server")
+	b.follow("Subscribers")
+	b.follow("alice")
+	b.shows("lookup", "sip:registrar.example.com")
 }

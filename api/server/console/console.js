@@ -1,129 +1,72 @@
-// All that comes from the API goes into the page as text, never as markup.
-const refreshMillis = 2000, maxRows = 200, historySeconds = 300;
+// The address after # says what is shown, so that any view can be shared as a link.
+import { get } from "./console/api.js";
+import { entries, history, routes, rules, subscribers } from "./console/lists.js";
+import { lookup } from "./console/lookup.js";
+import { overview } from "./console/overview.js";
+import { link, replace } from "./console/page.js";
+
+const refreshMillis = 2000;
 const byId = id => document.getElementById(id);
-let mode;
+const views = {
+  overview: { title: "Overview", draw: overview, live: true },
+  lookup: { title: "Look-up", draw: lookup },
+  entries: { title: "Entries", draw: entries, locatorOnly: true },
+  rules: { title: "Rules", draw: rules, locatorOnly: true },
+  routes: { title: "Routes", draw: routes, locatorOnly: true },
+  history: { title: "History", draw: history, locatorOnly: true },
+  subscribers: { title: "Subscribers", draw: subscribers },
+};
+// latest tells a view that was slow to load from the one that is wanted now.
+let latest = 0, timer, shownAddress;
 
-async function get(path) {
-  const token = sessionStorage.getItem("token");
-  const response = await fetch("v1/" + path, {
-    headers: token ? { Authorization: "Bearer " + token } : {}, signal: AbortSignal.timeout(10000),
-  });
-  const body = await response.json();
-  if (!response.ok) throw Object.assign(new Error(body.error.message), { status: response.status });
-  return body;
+function showTrouble(text) {
+  Object.assign(byId("trouble"), { textContent: text, hidden: !text });
 }
 
-function element(tag, content, className = "") {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(content);
-  return made;
+async function load() {
+  const [, path = "", parameters] = location.hash.match(/^#\/([^?]*)\??(.*)/) ?? [];
+  const node = await get("node"), isLocator = node.mode === "locator";
+  const offered = Object.keys(views).filter(name => isLocator || !views[name].locatorOnly);
+  const name = offered.includes(path) ? path : "overview";
+  replace(byId("views"), offered.map(each => Object.assign(link(views[each].title, each), { ariaCurrent: each === name ? "page" : null })));
+  byId("node").textContent = `${node.mode} ${node.name}`;
+  const content = await views[name].draw(Object.fromEntries(new URLSearchParams(parameters)), isLocator);
+  return { ...views[name], content: content.filter(Boolean) };
 }
 
-const cell = (content, className) => element("td", content, className);
-const count = n => cell(n.toLocaleString("en"), "number");
+function show({ title, content }) {
+  const typing = document.activeElement.name, remarks = document.querySelector("details");
+  if (remarks?.open) content[0].querySelector("details")?.setAttribute("open", "");
+  replace(byId("view"), content);
+  if (typing) byId(typing)?.focus();
+  if (shownAddress !== location.hash) scrollTo(0, 0);
+  shownAddress = location.hash;
+  document.title = `${title} – slf`;
+  byId("login").hidden = true;
+  showTrouble("");
+}
 
-function fill(id, items, cellsOf) {
-  const rows = items.slice(0, maxRows).map(cellsOf);
-  if (items.length === 0 || items.length > maxRows) {
-    rows.push([cell(items.length ? `and ${items.length - maxRows} more` : "none", "note")]);
+function fail(error) {
+  const needsToken = error.status === 401;
+  if (needsToken || shownAddress !== location.hash) byId("view").replaceChildren();
+  byId("login").hidden = !needsToken;
+  if (needsToken) {
+    showTrouble(sessionStorage.getItem("token") ? error.message : "");
+    byId("token").focus();
+  } else {
+    showTrouble("What is shown may be old: " + error.message);
   }
-  byId(id).replaceChildren(...rows.map(cells => {
-    const row = document.createElement("tr");
-    row.append(...cells);
-    return row;
-  }));
-}
-
-function showNodes({ nodes }) {
-  fill("nodes", nodes, n => [
-    cell(n.name), n.ready ? cell("ready", "good") : cell(n.error ? "unreachable: " + n.error : "not ready", "bad"),
-    cell(n.role), cell(n.api), count(n.lag), cell((n.lease_ms / 1000).toFixed(1) + " s", "number"), cell(n.version),
-  ]);
-}
-
-function showTraffic(samples) {
-  const kinds = ["redirected", "succeeded", "refused"], width = 600, top = 18, bottom = 132;
-  const peak = Math.max(1, ...samples.flatMap(s => kinds.map(kind => s[kind])));
-  byId("peak").textContent = peak.toLocaleString("en");
-  for (const kind of kinds) {
-    byId(kind).setAttribute("points", samples.map((s, i) =>
-      `${width * (1 - (samples.length - 1 - i) / historySeconds)},${bottom - (bottom - top) * s[kind] / peak}`).join(" "));
-  }
-  byId("legend").replaceChildren(...kinds.map(kind =>
-    element("span", `${kind} ${(samples.at(-1)?.[kind] ?? 0).toLocaleString("en")}`, kind)));
-}
-
-function showPools(pools) {
-  const max = Math.max(1, pools.reduce((sum, p) => sum + p.entries, 0));
-  fill("pools", pools.sort((a, b) => b.entries - a.entries), p => [
-    cell(p.name), count(p.users), count(p.entries - p.users),
-    cell(Object.assign(document.createElement("progress"), { max, value: p.entries })), cell(p.hosts.join("\n")),
-  ]);
-}
-
-function showPeers(peers) {
-  fill("peers", peers, p => [
-    cell(p.host), cell(p.product), cell([p.watchdog, p.last_error].filter(Boolean).join(": "), p.watchdog === "okay" ? "good" : "bad"),
-    cell(`${p.transport} ${p.address}`), count(p.answered), count(p.refused),
-  ]);
 }
 
 async function refresh() {
-  let trouble = "";
-  try {
-    const node = await get("node"), isLocator = (mode = node.mode) === "locator";
-    byId("node").textContent = `${mode} ${node.name}`;
-    byId("identity").placeholder = isLocator ? "sip:alice@example.com" : "a subscriber's name";
-    byId("pools-section").hidden = !isLocator;
-    byId("login").hidden = true;
-    document.querySelector("main").hidden = false;
-    await Promise.all([
-      get("cluster").then(showNodes), get("traffic").then(showTraffic), get("peers").then(showPeers), isLocator && get("pools").then(showPools),
-    ]);
-  } catch (error) {
-    if (error.status === 401) {
-      byId("login").hidden = false;
-      document.querySelector("main").hidden = true;
-      trouble = sessionStorage.getItem("token") ? error.message : "";
-    } else {
-      trouble = "What is shown may be old: " + error.message;
-    }
-  }
-  Object.assign(byId("trouble"), { textContent: trouble, hidden: !trouble });
+  const turn = ++latest;
+  clearTimeout(timer);
+  const [outcome] = await Promise.allSettled([load()]);
+  if (turn !== latest) return;
+  if (outcome.value) show(outcome.value);
+  else fail(outcome.reason);
+  if (outcome.value ? outcome.value.live : outcome.reason.status !== 401) timer = setTimeout(refresh, refreshMillis);
 }
-
-const reasons = {
-  exact: "It has an entry of its own.",
-  tel: "It has no entry of its own, but its number has.",
-  prefix: "It has no entry, and this is the narrowest number rule that covers it.",
-  range: "It has no entry, and this is the narrowest number rule that covers it.",
-  wildcard: "No entry or number rule covers it, and this wildcard does.",
-  domain: "Nothing narrower covers it than the rule for its domain.",
-  imsi: "It was made from an IMSI, which has this entry.",
-  "same number": "This entry has the same number, and nothing else covers it.",
-  default: "Nothing covers it but the default.",
-};
-
-async function explain(text) {
-  if (mode === "locator") {
-    const match = await get("mappings/" + encodeURIComponent(text));
-    return {
-      "Read as": match.query, Why: reasons[match.matched_by], Entry: match.entry.identity,
-      User: match.entry.user, Pool: match.entry.server, "Redirect to": match.hosts.join("\n"),
-    };
-  }
-  const { name, aors, barred, state } = await get("subscribers/" + encodeURIComponent(text));
-  return {
-    Subscriber: name, AORs: aors.join("\n"), Barred: barred && "yes",
-    Registered: state.registered?.join("\n") ?? "no", "SIP server": state.server?.uri,
-  };
-}
-
-byId("lookup").addEventListener("submit", async event => {
-  event.preventDefault();
-  const facts = await explain(byId("identity").value.trim()).catch(error => ({ "No answer": error.message }));
-  byId("explanation").replaceChildren(...Object.entries(facts).flatMap(([name, value]) => value ? [element("dt", name), element("dd", value)] : []));
-});
 
 byId("login").addEventListener("submit", event => {
   event.preventDefault();
@@ -131,8 +74,5 @@ byId("login").addEventListener("submit", event => {
   byId("token").value = "";
   refresh();
 });
-
-for (;;) {
-  await refresh();
-  await new Promise(resolve => setTimeout(resolve, refreshMillis));
-}
+addEventListener("hashchange", refresh);
+refresh();
