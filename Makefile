@@ -12,7 +12,7 @@ RELEASE_DIR := bin/release-$(RELEASE)
 ISOLATED := TEST_SLF_BINARY=$(CURDIR)/bin/slf TEST_SLF_RELEASE=$(CURDIR)/$(RELEASE_DIR)/slf \
 	go test -count=1 -v -timeout 90m -exec $(CURDIR)/scripts/isolated
 
-.PHONY: build demo test cover race lint fuzz sctp faults compat interop browser dist dist-test bench clean
+.PHONY: build demo test cover race lint fuzz sctp faults compat interop browser dist image dist-test bench clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/slf ./cmd/slf
@@ -65,7 +65,10 @@ browser: build
 dist:
 	VERSION=$(VERSION) LDFLAGS='$(LDFLAGS)' scripts/deploy/package
 
-dist-test: build dist
+image:
+	VERSION=$(VERSION) LDFLAGS='$(LDFLAGS)' scripts/deploy/image
+
+dist-test: build dist image
 	$(ISOLATED) -tags dist ./scripts/deploy
 
 bench: build $(RELEASE_DIR)/slf

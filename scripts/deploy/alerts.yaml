@@ -58,3 +58,21 @@ groups:
         for: 1m
         labels: {severity: ticket}
         annotations: {summary: "{{ $labels.instance }} finds {{ $labels.host }} {{ $labels.state }}; see 'slf host list'"}
+      - alert: SlfBackupOverdue
+        expr: slf_backup_age_seconds > 2 * slf_backup_interval_seconds
+        for: 5m
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.instance }} has missed a scheduled backup"}
+      - alert: SlfCertificateEnds
+        expr: slf_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        labels: {severity: ticket}
+        annotations: {summary: "The {{ $labels.use }} certificate of {{ $labels.instance }} ends within three weeks"}
+      - alert: SlfReloadFailed
+        expr: slf_config_reload_failed == 1
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.instance }} has bad settings, and would not start again"}
+      - alert: SlfNoticesPileUp
+        expr: max by (job) (slf_notices_pending) > 1000
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: "SIP servers do not take the notices of {{ $labels.job }}; see 'slf notices'"}

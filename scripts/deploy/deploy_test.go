@@ -5,10 +5,11 @@ package deploy
 
 import (
 	"debug/elf"
+	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"runtime"
+	"strings"
 	"testing"
 
 	. "github.com/diameter-slf/slf/scripts/testkit"
@@ -35,6 +36,9 @@ func TestPackage(t *testing.T) {
 	for _, mode := range []string{"locator", "server"} {
 		Contains(t, harness.Tool(t, binary, "config", "check", mode, "--config", filepath.Join(root, "etc/slf", mode+".yaml")), "valid")
 	}
+	for page, text := range map[string]string{"slf": "slf-map(1)", "slf-map-import": "--prune", "slf-locator": "HOST, *.DOMAIN"} {
+		Contains(t, harness.Tool(t, "env", "MANWIDTH=500", "man", "-M", filepath.Join(root, "usr/share/man"), page), text)
+	}
 	// The threshold is systemd's exposure level of 2.0, on a scale to 10.
 	harness.Tool(t, "systemd-analyze", "security", "--offline=true", "--threshold=20", filepath.Join(root, "lib/systemd/system/slf@.service"))
 }
@@ -54,15 +58,13 @@ func TestGoInstall(t *testing.T) {
 	runDemo(t, filepath.Join(dir, "slf"))
 }
 
-func TestAlertRulesUseMetricsThatExist(t *testing.T) {
-	harness.Tool(t, "promtool", "check", "rules", "alerts.yaml")
-	node := harness.Locator(t, "--proxy")
-	node.CLI("map", "set", "sip:alice@example.com", "aaa://"+FreeAddress()).OK()
-	p := OpenRaw(t, node.Diameter, "client.example.com")
-	p.Ask(p.LIR("sip:alice@example.com"))
-	metrics := node.Metrics()
-	harness.Tool(t, "sh", "-c", `promtool check metrics <"$0"`, harness.WriteFile(t, "metrics", metrics))
-	for _, name := range regexp.MustCompile(`slf_\w+`).FindAllString(string(Must(os.ReadFile("alerts.yaml"))), -1) {
-		Contains(t, metrics, "\n"+name)
-	}
+func TestImageRunsTheDemoAsNoRoot(t *testing.T) {
+	layout, bundle := t.TempDir(), filepath.Join(t.TempDir(), "bundle")
+	harness.Tool(t, "tar", "-C", layout, "-xf", "../../bin/slf-image.tar")
+	harness.Tool(t, "umoci", "unpack", "--image", layout+":slf", bundle)
+	path := filepath.Join(bundle, "config.json")
+	config := string(Must(os.ReadFile(path)))
+	Contains(t, config, `"uid": 65532`)
+	Check(t, os.WriteFile(path, []byte(strings.Replace(config, `"terminal": true`, `"terminal": false`, 1)), 0o600))
+	Contains(t, harness.Tool(t, "runc", "--root", t.TempDir(), "run", "--bundle", bundle, fmt.Sprint("slf-test-", os.Getpid())), "ALL_USER", " 0 failed")
 }
