@@ -53,7 +53,8 @@ type Machine struct {
 	failedFlushes int
 	// views are read transactions of the file as it is, which cost as much to begin
 	// as to use. It is nil while the file is written, so that none can hold that up.
-	views chan *view
+	views  chan *view
+	recent recent
 
 	newSummary func() Summary
 	summary    Summary // under mu
@@ -148,10 +149,20 @@ func (m *Machine) dropViews() {
 func (m *Machine) Get(key string) Item {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
+	return m.get(key)
+}
+
+// get needs m.mu.
+func (m *Machine) get(key string) Item {
+	stored, isRecent := m.recent.get(key)
+	if isRecent {
+		return itemOf(key, stored)
+	}
 	stored, isDirty := m.dirty[key]
 	if !isDirty {
 		m.read(func(b *view) { stored = bytes.Clone(b.Get([]byte(key))) })
 	}
+	m.recent.put(key, stored)
 	return itemOf(key, stored)
 }
 
@@ -217,8 +228,13 @@ func (m *Machine) Apply(revision raftstore.Revision, command []byte) ([]byte, er
 		if !w.Deleted {
 			stored = append(binary.AppendUvarint(make([]byte, 0, binary.MaxVarintLen64+len(w.Value)), uint64(revision)), w.Value...)
 		}
-		m.follow(w.Key, stored)
-		m.dirty[string(w.Key)], m.dirtyBytes = stored, m.dirtyBytes+len(stored)
+		key := string(w.Key)
+		if m.summary.Follows(w.Key) {
+			m.summary.Change(w.Key, m.get(key).Value, itemOf(key, stored).Value)
+		}
+		m.recent.put(key, stored)
+		m.dirty[key] = stored
+		m.dirtyBytes += len(stored)
 	}
 	m.mu.Unlock()
 	return t.Receipt, m.flushIfDue()
@@ -242,20 +258,12 @@ func (m *Machine) flushIfDue() error {
 func (m *Machine) holds(reads []readKey) bool {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	holds := true
-	check := func(b *view) {
-		for _, r := range reads {
-			stored, isDirty := m.dirty[string(r.Key)]
-			if !isDirty && b != nil {
-				stored = b.Get(r.Key)
-			}
-			holds = holds && itemOf("", stored).Revision == r.Revision
+	for _, r := range reads {
+		if m.get(string(r.Key)).Revision != r.Revision {
+			return false
 		}
 	}
-	if m.read(check); m.db == nil {
-		check(nil)
-	}
-	return holds
+	return true
 }
 
 // flush is the writer's. Readers go on meanwhile, and find the keys in dirty.
@@ -307,6 +315,7 @@ func (m *Machine) replace(db *bbolt.DB, summary Summary) {
 	}
 	clear(m.dirty)
 	m.dirtyBytes, m.failedFlushes = 0, 0
+	m.recent.clear()
 	m.summary = summary
 	m.db, m.views = db, make(chan *view, maxViews)
 }

@@ -23,19 +23,6 @@ func (m *Machine) ReadSummary(f func(Summary)) {
 	f(m.summary)
 }
 
-// follow comes before a key is given a stored value, under m.mu.
-func (m *Machine) follow(key, stored []byte) {
-	if !m.summary.Follows(key) {
-		return
-	}
-	old, isDirty := m.dirty[string(key)]
-	if isDirty || m.db == nil {
-		m.summary.Change(key, itemOf("", old).Value, itemOf("", stored).Value)
-		return
-	}
-	m.read(func(b *view) { m.summary.Change(key, itemOf("", b.Get(key)).Value, itemOf("", stored).Value) })
-}
-
 type noSummary struct{}
 
 func (noSummary) Follows([]byte) bool          { return false }
