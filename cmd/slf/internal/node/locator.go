@@ -24,6 +24,7 @@ type Locator struct {
 
 func (*Locator) name() string                     { return locator.Mode }
 func (*Locator) applications() []wire.Application { return agent.Applications() }
+func (*Locator) headroom() headroom               { return locatorHeadroom }
 
 func (l *Locator) check() (err error) {
 	if l.CacheTime < 0 || l.CacheTime > math.MaxUint32*time.Second || l.CacheTime%time.Second != 0 {

@@ -12,9 +12,17 @@ import (
 	"github.com/diameter-slf/slf/internal/pace"
 )
 
+// headroom is the bytes by which the heap may grow before it is collected, within the percentages below.
+type headroom uint64
+
 const (
-	// The heap may grow by this much, or by a tenth, before it is collected.
-	minHeadroom = 32 << 20
+	// A redirect allocates nothing, but a registration some tens of kilobytes.
+	locatorHeadroom headroom = 32 << 20
+	serverHeadroom  headroom = 192 << 20
+
+	minGCPercent, maxGCPercent = 10, 800
+	// The heap is not tidied again before this much has been allocated.
+	worthTidying = 32 << 20
 	// The runtime takes a heap to be at least this large.
 	smallestHeap = 4 << 20
 	// A node that allocates less than this in a second is at rest.
@@ -36,14 +44,15 @@ func heapFigures() (live, allocated uint64) {
 }
 
 // manage also tidies the heap after each busy spell.
-func (m *memory) manage(ctx context.Context) {
+func (m *memory) manage(ctx context.Context, room headroom) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
 	var before uint64
 	for going := true; going; going = pace.Pause(ctx, time.Second) {
 		live, allocated := heapFigures()
-		debug.SetGCPercent(int(max(10, 100*minHeadroom/live)))
+		percent := 100 * uint64(room) / live
+		debug.SetGCPercent(int(min(max(minGCPercent, percent), maxGCPercent)))
 		if allocated-before < restingAllocation {
 			m.tidy(pauseWhileServing)
 		}
@@ -60,7 +69,7 @@ func (m *memory) tidy(pause time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	_, allocated := heapFigures()
-	if allocated-m.allocatedAtTidy < minHeadroom || os.Getenv("GOGC") != "" {
+	if allocated-m.allocatedAtTidy < worthTidying || os.Getenv("GOGC") != "" {
 		return
 	}
 	if pause > 0 && runtime.GOMAXPROCS(0) == 1 {

@@ -24,6 +24,7 @@ import (
 type Mode interface {
 	name() string
 	applications() []wire.Application
+	headroom() headroom
 	check() error
 	// machine returns the state to replicate.
 	machine(dataDir string) raftstore.StateMachine
@@ -62,7 +63,7 @@ func (p *Plan) Run(ctx context.Context) (err error) {
 	p.api.Audit = slog.New(n.audit)
 	n.followReloads()
 	var heap memory
-	go heap.manage(ctx)
+	go heap.manage(ctx, p.mode.headroom())
 	web, err := server.Listen(p.api)
 	if err != nil {
 		return err

@@ -25,6 +25,7 @@ type Server struct {
 
 func (*Server) name() string                     { return sipapp.Mode }
 func (*Server) applications() []wire.Application { return sipapp.Applications() }
+func (*Server) headroom() headroom               { return serverHeadroom }
 
 func (s *Server) check() error {
 	var securedErr, ownNonceErr, keysErr error
