@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -41,15 +44,31 @@ func serverWith(b *testing.B, build, binary string, count int) *harness.Node {
 	return node
 }
 
+// warm reads the node's state file, which has no name, into the page cache. A machine
+// may drop that of a node while it waits for its turn.
+func (s server) warm(b *testing.B) {
+	for _, descriptor := range Must(filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", s.PID()))) {
+		path, _ := os.Readlink(descriptor) // it may have been closed since
+		if strings.HasPrefix(filepath.Base(path), "state") {
+			file := Must(os.Open(descriptor))
+			Must(io.Copy(io.Discard, file))
+			Check(b, file.Close())
+			return
+		}
+	}
+	b.Fatal("the node has no state file")
+}
+
 const registrars = 512
 
 // compareRegistrations has the builds take turns at the UAR, MAR, MAR and SAR of random users.
 func compareRegistrations(b *testing.B, title string, current, released server) {
-	const rounds, users = 5, 15_000
+	const rounds, users = 5, 30_000
 	var now, before []float64
 	order := rand.Perm(million)
 	for round := range rounds {
 		rate := func(s server) float64 {
+			s.warm(b)
 			return inParallel(b, registrars, users, func(i int) error { return s.sip.Enrol(b.Context(), userOf(order[round*users+i])) })
 		}
 		now, before = append(now, rate(current)), append(before, rate(released))
@@ -72,6 +91,7 @@ func BenchmarkServer(b *testing.B) {
 	}
 	compareRegistrations(b, "all registered, registering again", current, released)
 	released.Kill()
+	figure("1M subscribers, memory beside the state file", "%d MiB", memoryOf(current.Process, "RssAnon")>>20)
 
 	current.Kill()
 	current.Prefix = measured
