@@ -75,7 +75,10 @@ func (s *Store) takeSnapshot(b backlog) error {
 	if err := s.dir.CheckSpace(b.snapshotSize + b.bytes); err != nil {
 		return err
 	}
-	s.tuneRaft(func(c *raft.ReloadableConfig) { c.TrailingLogs = b.trailingLogs() })
+	// While the log has its first entry, a new node is sent all of it rather than the snapshot,
+	// and replaying an import takes several times as long as loading what it made.
+	allButFirst := max(1, s.raft.LastIndex()) - 1
+	s.tuneRaft(func(c *raft.ReloadableConfig) { c.TrailingLogs = min(b.trailingLogs(), allButFirst) })
 	if err := s.await(s.life, s.raft.Snapshot()); !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		return err
 	}

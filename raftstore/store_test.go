@@ -87,6 +87,23 @@ func TestLateJoinerGetsASnapshot(t *testing.T) {
 	Equal(t, "total", newTestNode(t, first).start().total.Load(), 2*minTrailingLogs)
 }
 
+func TestJoinerDoesNotReplayWhatASnapshotHolds(t *testing.T) {
+	t.Parallel()
+	const writes, size = 4 * minTrailingLogs, minQuietLog / minTrailingLogs
+	first := newTestNode(t).start()
+	for range writes {
+		first.add(size)
+	}
+	// This is the snapshot that the node would take itself: all of its log is small enough to keep.
+	Check(t, first.takeSnapshot(backlog{bytes: writes * size, entries: writes}))
+
+	joiner := newTestNode(t, first).start()
+	Equal(t, "total", joiner.total.Load(), writes*size)
+	Equal(t, "the joiner got a snapshot", len(Must(joiner.dir.Snapshots.List())) > 0, true)
+	Equal(t, "the joiner has the log's first entry", Must(joiner.dir.Logs.FirstIndex()) == 1, false)
+	Equal(t, "the log is kept for members that lag", Must(first.dir.Logs.FirstIndex()) < minTrailingLogs, true)
+}
+
 func TestRemove(t *testing.T) {
 	t.Parallel()
 	nodes := threeVoters(t)
