@@ -7,10 +7,10 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
-	"syscall"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/diameter-slf/slf/internal/volte"
@@ -100,9 +100,14 @@ func BenchmarkChanges(b *testing.B) {
 	node.CLI("map", "import", file(0, "east"), "--no-undo").OK()
 	next := file(count/10, "west")
 	for _, args := range [][]string{{"diff", next, "--prune"}, {"import", next, "--prune"}, {"undo"}, {"delete", "--server", "aaa://east", "--force"}} {
-		cli := exec.CommandContext(b.Context(), harness.Binary, slices.Concat([]string{"map"}, args, []string{"--api", node.API})...)
-		cli.Env = append(os.Environ(), "XDG_STATE_HOME="+filepath.Dir(next))
-		took := timed(func() { Check(b, cli.Run()) })
-		figure("10M rows, map "+args[0], "%s, and %d MiB at most in the CLI", took, cli.ProcessState.SysUsage().(*syscall.Rusage).Maxrss>>10)
+		// A child of this process would be charged with this one's memory too.
+		peak := filepath.Join(b.TempDir(), "peak")
+		cli := harness.Command{
+			Prefix: []string{"time", "--format", "%M", "--output", peak},
+			Args:   slices.Concat([]string{"map"}, args, []string{"--api", node.API}),
+		}
+		took := timed(func() { cli.Run(b).OK() })
+		kibibytes := Must(strconv.Atoi(strings.TrimSpace(string(Must(os.ReadFile(peak))))))
+		figure("10M rows, map "+args[0], "%s, and %d MiB at most in the CLI", took, kibibytes>>10)
 	}
 }
