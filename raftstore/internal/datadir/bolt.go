@@ -72,7 +72,10 @@ func (g guardedBolt) GetLog(index uint64, log *raft.Log) error {
 }
 
 func (g guardedBolt) DeleteRange(first, last uint64) error {
-	return g.write(func() error { return g.BoltStore.DeleteRange(first, last) })
+	return g.write(func() error {
+		defer g.dir.unmapLog() // deleting reads every entry's page
+		return g.BoltStore.DeleteRange(first, last)
+	})
 }
 
 func (g guardedBolt) Set(key, value []byte) error {

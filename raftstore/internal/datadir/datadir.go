@@ -88,6 +88,7 @@ func Open(path, mode string, log hclog.Logger, owner Owner) (_ *Dir, err error) 
 			err = errors.Join(err, d.Close())
 		}
 	}()
+	d.unmapLog() // opening has read every entry's page
 	guarded := guardedBolt{bolt, d}
 	cached, err := raft.NewLogCache(cachedLogs, guarded)
 	if err != nil {

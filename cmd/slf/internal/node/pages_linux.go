@@ -28,16 +28,9 @@ func tidyPages(pause time.Duration) {
 	heap := reflect.ValueOf(onHeap).Pointer()
 	for line := range strings.Lines(string(maps)) {
 		var start, end uintptr
-		var access string
-		switch _, err := fmt.Sscanf(line, "%x-%x %s", &start, &end, &access); {
-		case err != nil:
-		case start <= heap && heap < end:
-			defer useHugePages(start, end, pause) // last, since it takes longest
-		case access == "r--s" && !strings.HasSuffix(line, "(deleted)\n"):
-			// Raft's log, which is not read again unless a node lags. A server's store has no name.
-			for at := start; at < end; at += hugePage {
-				advise(at, min(hugePage, end-at), unix.MADV_PAGEOUT, pause)
-			}
+		_, err := fmt.Sscanf(line, "%x-%x", &start, &end)
+		if err == nil && start <= heap && heap < end {
+			useHugePages(start, end, pause)
 		}
 	}
 }
