@@ -2,13 +2,12 @@ package node
 
 import (
 	"bytes"
-	"fmt"
 	"os"
 	"reflect"
-	"strings"
 	"time"
 	"unsafe"
 
+	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 )
 
@@ -24,13 +23,15 @@ var onHeap = make([]byte, os.Getpagesize())
 // tidyPages advises the kernel on a resting node's memory. No advice here changes
 // what the memory holds, and a kernel that does not take it does no harm.
 func tidyPages(pause time.Duration) {
-	maps, _ := os.ReadFile("/proc/self/maps")
+	self, err := procfs.Self()
+	if err != nil {
+		return
+	}
+	mappings, _ := self.ProcMaps()
 	heap := reflect.ValueOf(onHeap).Pointer()
-	for line := range strings.Lines(string(maps)) {
-		var start, end uintptr
-		_, err := fmt.Sscanf(line, "%x-%x", &start, &end)
-		if err == nil && start <= heap && heap < end {
-			useHugePages(start, end, pause)
+	for _, m := range mappings {
+		if m.StartAddr <= heap && heap < m.EndAddr {
+			useHugePages(m.StartAddr, m.EndAddr, pause)
 		}
 	}
 }
@@ -45,14 +46,14 @@ func useHugePages(start, end uintptr, pause time.Duration) {
 		if errno != 0 || absent > len(pages)/4 {
 			continue
 		}
-		advise(at, hugePage, unix.MADV_COLLAPSE, pause)
+		makeHugePage(at, pause)
 	}
 }
 
-// advise pauses afterwards if the kernel had work to do.
-func advise(start, length, advice uintptr, pause time.Duration) {
+// makeHugePage pauses afterwards if the kernel had work to do.
+func makeHugePage(at uintptr, pause time.Duration) {
 	began := time.Now()
-	_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, length, advice)
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, at, hugePage, unix.MADV_COLLAPSE)
 	if time.Since(began) > idleAdvice {
 		time.Sleep(pause)
 	}
