@@ -78,7 +78,8 @@ func (db DB) ride(ctx context.Context, key string, own *rider) error {
 	defer cancel()
 	impatience := db.turns.take(patient, key, own, func(l *line) error {
 		if own.board() {
-			db.carry(context.WithoutCancel(ctx), own, db.turns.ridersOf(l))
+			served := db.carry(context.WithoutCancel(ctx), own, db.turns.ridersOf(l))
+			db.turns.dismiss(l, served)
 		}
 		return nil
 	})
@@ -104,8 +105,8 @@ func (r *rider) alight(over bool, failure error) {
 	r.mu.Unlock()
 }
 
-// carry runs own, which has boarded, with as many of the others as fit.
-func (db DB) carry(ctx context.Context, own *rider, others []*rider) {
+// carry runs own, which has boarded, with as many of the others as fit, and returns those that it ran.
+func (db DB) carry(ctx context.Context, own *rider, others []*rider) (served []*rider) {
 	party := []*rider{own}
 	for _, r := range others {
 		if r != own && r.board() {
@@ -119,4 +120,10 @@ func (db DB) carry(ctx context.Context, own *rider, others []*rider) {
 		}
 	}()
 	err = db.tryInTurn(db.together(ctx, party...))
+	for _, r := range party {
+		if r.ran {
+			served = append(served, r)
+		}
+	}
+	return served
 }

@@ -71,6 +71,14 @@ func (ts *turns) ridersOf(l *line) []*rider {
 	return slices.Clone(l.riders[:min(len(l.riders), maxRiders)])
 }
 
+// dismiss frees the places of riders whose work is done. Their goroutines may be
+// slow to quit, and until then each turn would find nobody to take along.
+func (ts *turns) dismiss(l *line, served []*rider) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	l.riders = slices.DeleteFunc(l.riders, func(r *rider) bool { return slices.Contains(served, r) })
+}
+
 func (ts *turns) quit(key string, l *line, r *rider) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()

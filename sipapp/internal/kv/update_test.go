@@ -23,8 +23,15 @@ func openDB(t *testing.T) DB {
 	return DB{machine, store}
 }
 
-// Every third refuses after it has written.
 func TestThoseThatWaitForAKeyShareWrites(t *testing.T) {
+	for _, dawdlers := range []int{0, maxRiders} {
+		t.Run(fmt.Sprint(dawdlers, " dawdlers"), func(t *testing.T) { shareWrites(t, dawdlers) })
+	}
+}
+
+// Every third refuses after it has written. Dawdlers head the line, but their
+// goroutines get no processor: they neither take their turn nor leave.
+func shareWrites(t *testing.T, dawdlers int) {
 	const count = 300
 	db := openDB(t)
 	errRefused := errors.New("refused")
@@ -45,6 +52,9 @@ func TestThoseThatWaitForAKeyShareWrites(t *testing.T) {
 		})
 	}
 	awaitLine(1)
+	for range dawdlers {
+		db.turns.join("tally", &rider{f: func(*Txn) error { return nil }})
+	}
 	outcomes := make([]error, count)
 	for i := range count {
 		tries := 0
@@ -61,7 +71,7 @@ func TestThoseThatWaitForAKeyShareWrites(t *testing.T) {
 			})
 		})
 	}
-	awaitLine(1 + count)
+	awaitLine(1 + dawdlers + count)
 	close(release)
 	updates.Wait()
 
@@ -69,8 +79,13 @@ func TestThoseThatWaitForAKeyShareWrites(t *testing.T) {
 	for i, err := range outcomes {
 		own := db.Get(fmt.Sprint("own", i))
 		Equal(t, fmt.Sprint("refused, and written: ", i), [2]bool{errors.Is(err, errRefused), own.Revision != 0}, [2]bool{i%3 == 0, i%3 != 0})
-		writes[own.Revision] = true
+		if own.Revision != 0 {
+			writes[own.Revision] = true
+		}
 	}
 	Equal(t, "the tally", len(db.Get("tally").Value), count*2/3)
-	Equal(t, "few writes were made", len(writes) <= 2+count/maxRiders, true)
+	most := 1 + (dawdlers+count)/maxRiders
+	if len(writes) > most {
+		t.Errorf("%d writes were made, want at most %d", len(writes), most)
+	}
 }
