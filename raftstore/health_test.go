@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -72,9 +73,20 @@ func TestHealthFindsAnIdleDiskThatHangs(t *testing.T) {
 
 func TestStatusNamesWhomWritesWaitFor(t *testing.T) {
 	t.Parallel()
-	nodes := settledCluster(t, func(c *Config) { c.Lease = DefaultLease })
+	nodes := settledCluster(t, longLease)
 	nodes[2].hangDisk()
 	writer := nodes[0].Store
 	go func() { _, _ = writer.Write(t.Context(), []byte("waits")) }()
-	Eventually(t, "the status", func() error { return Want(fmt.Sprint(nodes[1].Status(t.Context()).WaitingFor), "[n3]") })
+	// On a busy machine the others are slow too, and are rightly named.
+	Eventually(t, "the status to name n3", func() error {
+		return Want(slices.Contains(nodes[1].Status(t.Context()).WaitingFor, "n3"), true)
+	})
+}
+
+func TestStatusNamesOnlyTheSlow(t *testing.T) {
+	t.Parallel()
+	leader := newTestNode(t).start()
+	delays := []WriteDelay{{Name: "hung", Delay: time.Minute}, {Name: "quick", Delay: slowDelay - 1}, {Name: "busy", Delay: slowDelay}}
+	all := reports{reached: map[raft.ServerID]report{raft.ServerID(leader.self.ID): {Delays: delays}}}
+	Eventually(t, "the status", func() error { return Want(fmt.Sprint(leader.statusOf(nil, all).WaitingFor), "[busy hung]") })
 }
