@@ -36,12 +36,17 @@ func (s *Store) checkStanding() error {
 	return nil
 }
 
-// noteRemoved gives up the lease, which writes would otherwise wait for.
+// noteRemoved gives up the lease, which writes would otherwise wait for. It does
+// so first: a node that says that it serves nobody must have stopped.
 func (s *Store) noteRemoved() {
+	if s.standing.removed.Load() {
+		return
+	}
+	incarnation := s.lease.surrender()
 	if !s.standing.removed.Swap(true) {
 		s.log.Error("this node " + wasRemoved)
-		s.releaseLease()
 	}
+	s.announceRelease(incarnation)
 }
 
 // lookForMembers tells the others where this node is, and learns whether they still count it.
@@ -76,8 +81,8 @@ func (s *Store) noteStranger(call mesh.Stranger) {
 		"node %s serves nobody: the node at %s expects member %s of cluster %s here, whose data this node does not have. "+
 			"%s. To run a separate cluster here, remove that member there, and restart this node",
 		s.self.Name, call.Address, call.Expected, call.Cluster, remedy))
+	s.lease.revoke()
 	if s.standing.mistaken.CompareAndSwap(nil, mistaken) {
-		s.lease.revoke()
 		s.log.Error("this node is not the member that its address suggests", "error", mistaken)
 	}
 }

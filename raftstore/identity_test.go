@@ -2,7 +2,10 @@ package raftstore
 
 import (
 	"fmt"
+	"log/slog"
 	"os"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -129,4 +132,31 @@ func TestRemovedNodeSaysSo(t *testing.T) {
 	Check(t, nodes[2].open())
 	nodes[2].awaitRefusal("was removed from the cluster")
 	Equal(t, "its health", kindsOf(nodes[2].Health(t.Context()).Problems), "not_member")
+}
+
+// lineWatcher is a log that looks at each line before the node goes on.
+type lineWatcher func(line string)
+
+func (look lineWatcher) Write(line []byte) (int, error) {
+	look(string(line))
+	return len(line), nil
+}
+
+// A log can block, so the lease must be gone before the line is written.
+func TestRemovedNodeStopsServingBeforeItSaysSo(t *testing.T) {
+	t.Parallel()
+	leader := newTestNode(t)
+	longLease(&leader.config)
+	replica := newTestNode(t, leader.start().awaitLevel2())
+	replica.name, replica.config.ReadReplica, replica.config.Lease = "replica", true, leader.config.Lease
+	whenSaid := make(chan Freshness, 1)
+	var once sync.Once
+	replica.config.Logger = slog.New(slog.NewTextHandler(lineWatcher(func(line string) {
+		if strings.Contains(line, "this node was removed") {
+			once.Do(func() { whenSaid <- replica.last.Load().Freshness(time.Now()) })
+		}
+	}), nil))
+	replica.start()
+	Check(t, leader.Remove(t.Context(), "replica"))
+	Equal(t, "freshness", Receive(t, "the line", whenSaid), Unusable)
 }

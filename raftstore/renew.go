@@ -83,13 +83,16 @@ func (s *Store) renewLease() (time.Duration, error) {
 	ctx, cancel := context.WithTimeout(s.life, s.config.Lease/2)
 	defer cancel()
 	held, asked := s.lease.held(), s.clock()
+	thoughtRemoved := s.standing.removed.Load()
 	grant, err := leaseCall.onLeader(ctx, s, leaseRequest{
 		Member: s.self, Incarnation: held.incarnation, Applied: s.fsm.applied.Load(), GrantTerm: held.term,
 	})
 	if err != nil {
 		return 0, err
 	}
-	s.standing.removed.Store(false) // if it was thought so, that was from a node that lagged
+	if thoughtRemoved { // by a node that lagged; a grant that was asked for earlier shows nothing
+		s.standing.removed.Store(false)
+	}
 	s.lease.leaderApplied.Store(max(grant.Index, grant.LeaderApplied))
 	raise(&s.lease.settled, grant.Settled)
 	if err := s.fsm.await(ctx, grant.Index); err != nil {
@@ -140,10 +143,10 @@ func (s *Store) agreeToExtend(_ context.Context, request extensionRequest) (noth
 	return nothing{}, s.fsm.ledger.Extend(time.Now(), request.Holder, request.Length)
 }
 
-// releaseLease gives up the lease, and tells the leader and those who may lead
-// next. If that fails, writes wait for it to run out, as after a crash.
-func (s *Store) releaseLease() {
-	release := leaseRelease{ledger.Holder{Node: s.self.ID, Incarnation: s.lease.surrender()}, s.raft.CurrentTerm()}
+// announceRelease tells the leader, and those who may lead next, of a lease that was
+// surrendered. If that fails, writes wait for it to run out, as after a crash.
+func (s *Store) announceRelease(incarnation string) {
+	release := leaseRelease{ledger.Holder{Node: s.self.ID, Incarnation: incarnation}, s.raft.CurrentTerm()}
 	others := without(voters(s.servers()), s.self.ID)
 	if len(others) == 0 {
 		return

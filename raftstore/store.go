@@ -205,7 +205,7 @@ func (s *Store) Close() error {
 	if s.raft != nil && s.Err() == nil {
 		s.draining.Store(true)
 		s.lease.revoke()
-		s.releaseLease()
+		s.announceRelease(s.lease.surrender())
 	}
 	s.fail(errClosed)
 	stopped := make(chan error, 1)
