@@ -48,6 +48,25 @@ func (s *site) writeThrough(nodes ...*harness.Node) {
 	}
 }
 
+func lastIndex(node *harness.Node) string {
+	return regexp.MustCompile(`\nslf_raft_last_index \d+`).FindString(node.Metrics())
+}
+
+// awaitRest returns the log's last index, once the work that earlier writes have caused
+// is over: a server marks its data's format soon after it gets its first user.
+func (s *site) awaitRest(node *harness.Node) (last string) {
+	const rest = 2 * time.Second
+	since := s.now()
+	Eventually(s.t, "the log to rest", func() error {
+		index := lastIndex(node)
+		if index != last {
+			last, since = index, s.now()
+		}
+		return Want(s.now()-since > rest, true)
+	})
+	return last
+}
+
 // In these scenes no look-up may fail, but at the nodes that they excuse.
 var scenes = []struct {
 	name string
@@ -55,12 +74,11 @@ var scenes = []struct {
 }{
 	{"an idle cluster appends nothing", func(s *site, leader *harness.Node, _ harness.Cluster) {
 		s.writing.Lock()
-		s.untilHealed(s.writing.Unlock)
-		lastIndex := func() string { return regexp.MustCompile(`\nslf_raft_last_index \d+`).FindString(leader.Metrics()) }
-		before := lastIndex()
+		defer s.writing.Unlock()
+		before := s.awaitRest(leader)
 		s.hold()
 		Contains(s.t, before, "last_index")
-		Equal(s.t, "the log", lastIndex(), before)
+		Equal(s.t, "the log", lastIndex(leader), before)
 	}},
 	{"the leader's disk hangs", func(s *site, leader *harness.Node, followers harness.Cluster) {
 		s.excuse(leader)
