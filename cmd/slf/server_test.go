@@ -126,20 +126,29 @@ func TestRequestsAreHeldAgainstTheirGrammar(t *testing.T) {
 func TestRequestThatChangesNothingWritesNothing(t *testing.T) {
 	t.Parallel()
 	node := harness.Server(t)
-	node.AddSubscriber("alice")
 	s, client := newSIPServer(t, "registrar", node), node.Client()
 	applied := func() uint64 { return Must(client.Status(t.Context())).Nodes[0].Applied }
-	unregistered := applied()
-	s.enrol("alice")
-	before := applied()
-	Equal(t, "a registration is written", before > unregistered, true)
-	s.uar(message.UAR{AOR: alice}, wire.SubsequentRegistration)
-	mar := s.registerMAR("alice")
-	s.mar(answering(mar, s.mar(mar, wire.MultiRoundAuth), "wrong"), wire.AuthenticationRejected)
-	s.sar(s.SAR(message.ReRegistration, "alice"), wire.Success)
-	s.finds("alice", s.URI)
-	// Under an Idempotency-Key it would leave a receipt.
-	_, reply := send(t, http.MethodPost, "http://"+node.API+"/v1/subscribers", `[{"name": "alice", "fields": ["barred"]}]`)
-	Contains(t, reply, "unchanged")
-	Equal(t, "the log's index", applied(), before)
+	entriesFor := func(name string) uint64 {
+		node.AddSubscriber(name)
+		unregistered := applied()
+		s.enrol(name)
+		before := applied()
+		Equal(t, "a registration is written", before > unregistered, true)
+		s.uar(message.UAR{AOR: harness.AOR(name)}, wire.SubsequentRegistration)
+		mar := s.registerMAR(name)
+		s.mar(answering(mar, s.mar(mar, wire.MultiRoundAuth), "wrong"), wire.AuthenticationRejected)
+		s.sar(s.SAR(message.ReRegistration, name), wire.Success)
+		s.finds(name, s.URI)
+		// Under an Idempotency-Key it would leave a receipt.
+		_, reply := send(t, http.MethodPost, "http://"+node.API+"/v1/subscribers", fmt.Sprintf(`[{"name": %q, "fields": ["barred"]}]`, name))
+		Contains(t, reply, "unchanged")
+		return applied() - before
+	}
+	// A new server makes a few writes of its own, as to mark its data's format. Each
+	// try has a new user, so that a request which writes only once fails them all.
+	users := 0
+	Eventually(t, "requests that add no log entry", func() error {
+		users++
+		return Want(entriesFor(fmt.Sprint("user", users)), 0)
+	})
 }
