@@ -217,8 +217,10 @@ func (n *testNode) crash() {
 	n.stop()
 }
 
-func (n *testNode) addReplica() *testNode {
+func (n *testNode) addReplica() *testNode { return n.newReplica().start() }
+
+func (n *testNode) newReplica() *testNode {
 	replica := newTestNode(n.t, n)
 	replica.name, replica.config.ReadReplica, replica.config.Lease = "replica", true, n.config.Lease
-	return replica.start()
+	return replica
 }

@@ -147,8 +147,7 @@ func TestRemovedNodeStopsServingBeforeItSaysSo(t *testing.T) {
 	t.Parallel()
 	leader := newTestNode(t)
 	longLease(&leader.config)
-	replica := newTestNode(t, leader.start().awaitLevel2())
-	replica.name, replica.config.ReadReplica, replica.config.Lease = "replica", true, leader.config.Lease
+	replica := leader.start().awaitLevel2().newReplica()
 	whenSaid := make(chan Freshness, 1)
 	var once sync.Once
 	replica.config.Logger = slog.New(slog.NewTextHandler(lineWatcher(func(line string) {

@@ -145,7 +145,7 @@ func TestRequestThatChangesNothingWritesNothing(t *testing.T) {
 		return applied() - before
 	}
 	// A new server makes a few writes of its own, as to mark its data's format. Each
-	// try has a new user, so that a request which writes only once fails them all.
+	// try has a new user, so that a request which writes once for a user fails them all.
 	users := 0
 	Eventually(t, "requests that add no log entry", func() error {
 		users++
